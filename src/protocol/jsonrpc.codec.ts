@@ -1,0 +1,82 @@
+import { ErrorCode } from './error-code.js';
+import { ProtocolError } from './errors.js';
+import { isJsonObject, type JsonObject, quote } from './json.js';
+import type { JsonRpcMessage, RequestId } from './jsonrpc.js';
+
+/** Reads one JSON-RPC message. Throws a `ProtocolError` that says what is wrong with it. */
+export function parseMessage(text: string): JsonRpcMessage {
+  return toMessage(parseJson(text));
+}
+
+/** Writes a message, or a batch, as one line of JSON. */
+export function serializeMessage(message: JsonRpcMessage | readonly JsonRpcMessage[]): string {
+  return JSON.stringify(message);
+}
+
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text.charCodeAt(0) === 0xfeff ? text.slice(1) : text);
+  } catch (error) {
+    const cause = text.trim() ? (error as Error).message : 'the message is empty';
+    throw new ProtocolError(ErrorCode.PARSE_ERROR, `Parse error: ${cause}`);
+  }
+}
+
+/** Narrows parsed JSON to a message, so that its members alone tell its kind. */
+export function toMessage(value: unknown): JsonRpcMessage {
+  if (!isJsonObject(value)) {
+    throw invalid(`a message is one JSON object, not ${quote(value)}`);
+  }
+  if (value.jsonrpc !== '2.0') throw invalid('"jsonrpc" must be "2.0"');
+  const message = 'method' in value ? checkCall(value) : checkReply(value);
+  return message as unknown as JsonRpcMessage;
+}
+
+/** The id to answer under, even if the rest of the message is wrong. */
+export function readableId(value: unknown): RequestId | undefined {
+  return isJsonObject(value) && isRequestId(value.id) ? value.id : undefined;
+}
+
+/** Past 2^53 a number has lost digits in parsing, and would be echoed as a different id. */
+export function isRequestId(id: unknown): id is RequestId {
+  return typeof id === 'number' ? Math.abs(id) <= Number.MAX_SAFE_INTEGER : typeof id === 'string';
+}
+
+function checkCall(call: JsonObject): JsonObject {
+  if (typeof call.method !== 'string') throw invalid('"method" must be a string');
+  if ('id' in call && !isRequestId(call.id)) {
+    throw invalid(`"id" must be a string or a number below 2^53, not ${quote(call.id)}`);
+  }
+  if ('result' in call || 'error' in call) {
+    throw invalid('a message with "method" cannot have "result" or "error"');
+  }
+  if (call.params === undefined || isJsonObject(call.params)) return call;
+  // Some serializers write absent parameters as null, and PHP writes an empty map as [].
+  const { params, ...bare } = call;
+  if (params === null || (Array.isArray(params) && params.length === 0)) return bare;
+  throw invalid('"params" must be an object');
+}
+
+function checkReply(reply: JsonObject): JsonObject {
+  if ('result' in reply === 'error' in reply) {
+    throw invalid('a message needs exactly one of "method", "result" and "error"');
+  }
+  const { id, result, error } = reply;
+  if ('result' in reply) {
+    if (!isJsonObject(result)) throw invalid('"result" must be an object');
+  } else if (
+    !isJsonObject(error) ||
+    !Number.isInteger(error.code) ||
+    typeof error.message !== 'string'
+  ) {
+    throw invalid('"error" must have an integer "code" and a string "message"');
+  } else if (id === undefined || id === null) {
+    return reply;
+  }
+  if (!isRequestId(id)) throw invalid('a response needs the "id" of its request');
+  return reply;
+}
+
+function invalid(cause: string): ProtocolError {
+  return new ProtocolError(ErrorCode.INVALID_REQUEST, `Invalid request: ${cause}.`);
+}

@@ -1,0 +1,29 @@
+/** A value that is there already or comes later. The hot path makes no promise it does not need. */
+export type MaybePromise<T> = T | Promise<T>;
+
+/** True for any thenable: ORMs return their own, and test runners have a second `Promise`. */
+export function isPromise<T>(value: T | PromiseLike<T>): value is Promise<T> {
+  return typeof (value as PromiseLike<T> | null | undefined)?.then === 'function';
+}
+
+/** Calls `next` at once if the value is there, and otherwise when it comes. */
+export function andThen<T, U>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<U>,
+): MaybePromise<U> {
+  return isPromise(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+/** `try { onValue(await work()) } catch { onError(e) }`, with no promise unless one is returned. */
+export function attempt<T, U>(
+  work: () => MaybePromise<T>,
+  onValue: (value: T) => MaybePromise<U>,
+  onError: (error: unknown) => MaybePromise<U>,
+): MaybePromise<U> {
+  try {
+    const outcome = andThen(work(), onValue);
+    return isPromise(outcome) ? outcome.catch(onError) : outcome;
+  } catch (error) {
+    return onError(error);
+  }
+}
