@@ -56,3 +56,6 @@ export interface OutputSchema extends Compiled {
   /** The value as plain JSON with declared fields only. Fails with an `InvalidValueError`. */
   write(value: unknown): MaybePromise<unknown>;
 }
+
+/** Whether a schema describes arguments or a result. */
+export type Direction = 'input' | 'output';

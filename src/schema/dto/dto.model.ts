@@ -1,0 +1,62 @@
+// The plan that is made once from a DTO's metadata. Schema, reader and writer all follow it.
+import type { Type } from '@nestjs/common';
+import type { JsonSchema } from '../../protocol/json.js';
+import type { Check } from '../keyword.checker.js';
+import type { Constraint } from './constraint.js';
+import type { Transform } from './transformer.metadata.js';
+
+/** What one value looks like. */
+export interface Shape {
+  /** `json` is taken as it is: a scalar, or free-form data. `map` and `set` are a `Map` and a `Set`. */
+  readonly kind: 'json' | 'date' | 'array' | 'set' | 'map' | 'object' | 'union';
+  /** The JSON types allowed. Empty when any is. */
+  readonly types: readonly string[];
+  /** What is advertised, besides the type and the members. */
+  readonly keywords: JsonSchema;
+  /** Checks those keywords that no class-validator rule will. */
+  readonly check?: Check;
+  /** Of an array, a set or a map. */
+  readonly items?: Shape;
+  /** Of an object. */
+  readonly model?: Model;
+  readonly union?: Union;
+}
+
+/** Classes told apart by one property, as `@Type` declares with `discriminator`. */
+export interface Union {
+  readonly tag: string;
+  readonly keepsTag: boolean;
+  readonly models: ReadonlyMap<unknown, Model>;
+}
+
+export interface Model {
+  /** Absent for a plain object. */
+  readonly type?: Type;
+  /** The class shows no field at all, decorated or not. */
+  readonly opaque?: boolean;
+  readonly properties: Property[];
+}
+
+export interface Property {
+  /** Its name in the class. */
+  readonly key: string;
+  /** Its name in JSON. */
+  readonly name: string;
+  readonly shape: Shape;
+  readonly required: boolean;
+  /** A getter: validated, but never sent by the client. */
+  readonly computed: boolean;
+  /** Whether `null` and `""` are values of their own. If not, they mean absent where that is allowed. */
+  readonly keepsNull: boolean;
+  readonly keepsEmptyText: boolean;
+  readonly transforms: readonly Transform[];
+  /** What `@Type` names, which is applied before the transforms. */
+  readonly cast?: unknown;
+  /** With `@Expose`, the transforms run even when the property is absent. */
+  readonly exposed: boolean;
+  /** `@IsOptional`: no constraint applies to a missing value. */
+  readonly skipsMissing: boolean;
+  /** `@ValidateIf`: the constraints apply only if all of these hold. */
+  readonly conditions: readonly ((object: object, value: unknown) => unknown)[];
+  readonly constraints: readonly Constraint[];
+}

@@ -1,0 +1,99 @@
+// The first step in reading arguments: JSON to JSON, converted, stripped and of the declared types.
+import type { JsonObject } from '../../protocol/json.js';
+import { convertText, copyJson, isUnsafeKey } from '../conversion.js';
+import { parseDate } from '../date.parser.js';
+import { Findings } from '../findings.js';
+import type { Model, Property, Shape } from './dto.model.js';
+import { expectation, fitsType, reportMissing, reportTag } from './shape.checks.js';
+
+export function readObject(
+  model: Model,
+  source: JsonObject,
+  findings: Findings,
+  strict: boolean,
+): JsonObject {
+  const plain: JsonObject = {};
+  for (const property of model.properties) {
+    if (property.computed) continue;
+    const { name, shape } = property;
+    const value = source[name];
+    findings.trail.push(name);
+    if (value === undefined) {
+      if (property.required) reportMissing(shape, findings);
+    } else if (value === null && property.keepsNull) {
+      plain[name] = null;
+    } else if (!isBlank(property, value, strict)) {
+      plain[name] =
+        property.transforms.length > 0
+          ? readForTransform(shape, value, findings, strict)
+          : readValue(shape, value, findings, strict);
+    }
+    findings.trail.pop();
+  }
+  return plain;
+}
+
+/** Whether the value is a model's way of leaving an optional property out. */
+function isBlank(property: Property, value: unknown, strict: boolean): boolean {
+  if (property.required) return false;
+  return value === null || (value === '' && !strict && !property.keepsEmptyText);
+}
+
+/**
+ * A transform is the user's own conversion, such as `value === 'true'` or `value.split(',')`. It
+ * gets a scalar as it was sent, and the checks are made on what it returns.
+ */
+function readForTransform(
+  shape: Shape,
+  given: unknown,
+  findings: Findings,
+  strict: boolean,
+): unknown {
+  const value = typeof given === 'string' && !strict ? convertText(given, shape.types) : given;
+  if (typeof value !== 'object') return given;
+  if (shape.kind === 'json' || !fitsType(shape, value)) return copyJson(value);
+  const holdsObjects = (shape.items ?? shape).model ?? (shape.items ?? shape).union;
+  return readValue(shape, value, holdsObjects ? findings : new Findings(), strict);
+}
+
+function readValue(shape: Shape, given: unknown, findings: Findings, strict: boolean): unknown {
+  let value = given;
+  if (!fitsType(shape, value)) {
+    if (typeof value === 'string' && !strict) value = convertText(value, shape.types);
+    if (!fitsType(shape, value)) {
+      findings.add(`must be ${expectation(shape)}`);
+      return copyJson(given);
+    }
+  }
+  if (typeof value === 'object' && value !== null) {
+    value = readMembers(shape, value, findings, strict);
+  } else if (shape.kind === 'date' && !parseDate(value as string, strict)) {
+    findings.add(`must be ${expectation(shape)}`);
+  }
+  shape.check?.(value, findings);
+  return value;
+}
+
+function readMembers(shape: Shape, value: object, findings: Findings, strict: boolean): unknown {
+  const { items, model, union } = shape;
+  const source = value as JsonObject;
+  if (items) {
+    const read = (item: unknown, step: string | number): unknown => {
+      findings.trail.push(step);
+      const member = findings.full ? null : readValue(items, item, findings, strict);
+      findings.trail.pop();
+      return member;
+    };
+    if (Array.isArray(value)) return value.map(read);
+    if (shape.kind !== 'map') return copyJson(value);
+    const keys = Object.keys(source).filter((key) => !isUnsafeKey(key));
+    return Object.fromEntries(keys.map((key) => [key, read(source[key], key)]));
+  }
+  if (model) return readObject(model, source, findings, strict);
+  if (!union) return copyJson(value);
+  const member = union.models.get(source[union.tag]);
+  if (member)
+    return { ...readObject(member, source, findings, strict), [union.tag]: source[union.tag] };
+  reportTag(union, findings);
+  return {};
+}

@@ -1,0 +1,119 @@
+import type { JsonObject, JsonSchema } from '../protocol/json.js';
+import { andThen } from '../protocol/maybe-promise.js';
+import { isDto } from './dto.js';
+import { hydrate } from './dto/dto.hydrator.js';
+import type { Model } from './dto/dto.model.js';
+import { readObject } from './dto/dto.reader.js';
+import { describeShape } from './dto/dto.schema.js';
+import { validate } from './dto/dto.validator.js';
+import { ModelBuilder } from './dto/model.builder.js';
+import { Findings } from './findings.js';
+import { Outline } from './json-schema.outline.js';
+import { shapeInput } from './json-schema.shaper.js';
+import { compileValidator } from './json-schema.validator.js';
+import { SchemaCache } from './schema.cache.js';
+import type {
+  Field,
+  InputOptions,
+  InputSchema,
+  SchemaSource,
+  StandardSchema,
+} from './schema.types.js';
+import {
+  describeStandard,
+  isStandardSchema,
+  outlineStandard,
+  parseStandard,
+} from './standard-schema.js';
+
+const strictCache = new SchemaCache<InputSchema>();
+const lenientCache = new SchemaCache<InputSchema>();
+const NO_ARGUMENTS = compileFields([], { strict: true });
+
+/** Compiles a description of arguments; `undefined` stands for none. Throws on a mistake in it. */
+export function compileInput(
+  source: SchemaSource | undefined,
+  { strict }: InputOptions,
+): InputSchema {
+  if (source === undefined) return NO_ARGUMENTS;
+  return (strict ? strictCache : lenientCache).get(source, () => {
+    if (isStandardSchema(source)) return fromStandard(source, strict);
+    if (!isDto(source)) return fromRaw(source, strict);
+    const builder = new ModelBuilder('input');
+    return fromModel(builder.ofClass(source), builder.warnings, strict);
+  });
+}
+
+/** Compiles arguments that have no DTO around them. They are read into a plain object. */
+export function compileFields(fields: readonly Field[], { strict }: InputOptions): InputSchema {
+  const builder = new ModelBuilder('input');
+  return fromModel(builder.ofFields(fields), builder.warnings, strict);
+}
+
+function fromModel(model: Model, warnings: readonly string[], strict: boolean): InputSchema {
+  return {
+    jsonSchema: describeShape({ kind: 'object', model, keywords: {}, types: ['object'] }),
+    warnings,
+    read(args) {
+      const findings = new Findings();
+      const plain = readObject(model, args, findings, strict);
+      if (findings.full) findings.throwIfAny();
+      const value = hydrate(model, plain, findings);
+      return andThen(validate(model, value, findings), () => {
+        findings.throwIfAny();
+        return { value, plain };
+      });
+    },
+  };
+}
+
+function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
+  const outline = outlineStandard(schema);
+  return {
+    ...advertise(describeStandard(schema, 'input'), outline),
+    read(args) {
+      const plain = shapeInput(outline, args, { strict }) as JsonObject;
+      const parsed = parseStandard(schema, shapeInput(outline, plain, { strict, dates: true }));
+      return andThen(parsed, (value) => ({ value, plain }));
+    },
+  };
+}
+
+function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
+  const check = compileValidator(schema);
+  const outline = new Outline(schema);
+  const hasDefaults = JSON.stringify(schema).includes('"default":');
+  return {
+    ...advertise(schema, outline),
+    read(args) {
+      const findings = new Findings();
+      const plain = shapeInput(outline, args, { strict }) as JsonObject;
+      check(plain, findings);
+      findings.throwIfAny();
+      // After the check, since a default need not be valid: `null` for a string is common.
+      const value = hasDefaults
+        ? shapeInput(outline, plain, { strict: true, defaults: true })
+        : plain;
+      return { value, plain };
+    },
+  };
+}
+
+function advertise(schema: JsonSchema, outline: Outline): Omit<InputSchema, 'read'> {
+  if (!outline.allows('object')) {
+    throw new Error(
+      'Arguments are always an object, and the input schema allows none. Wrap it in an object schema with one property.',
+    );
+  }
+  const warnings = ['anyOf', 'oneOf', 'allOf']
+    .filter((keyword) => keyword in schema)
+    .map(
+      (keyword) =>
+        `The input schema has ${keyword} at its root, which several hosts refuse. Move it into a property.`,
+    );
+  // MCP requires this one keyword, and clients refuse the whole list without it.
+  return {
+    jsonSchema: schema.type === 'object' ? schema : { ...schema, type: 'object' },
+    warnings,
+  };
+}

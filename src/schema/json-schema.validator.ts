@@ -1,0 +1,101 @@
+import { Ajv, type ErrorObject, type Options, type ValidateFunction } from 'ajv';
+import formats from 'ajv-formats';
+import { Ajv2020 } from 'ajv/dist/2020.js';
+import { type JsonSchema, quote } from '../protocol/json.js';
+import { type Findings, listChoices, type Step } from './findings.js';
+import { MAX_ISSUES } from './invalid-value.error.js';
+
+type Dialect = typeof Ajv | typeof Ajv2020;
+
+const OPTIONS: Options = { strict: false, strictNumbers: true, logger: false, ownProperties: true };
+/** Collecting every error can take quadratic time, so a larger value gets its first error only. */
+const MAX_EXPLAINED_LENGTH = 32_768;
+
+const metaValidators = new Map<Dialect, Ajv | Ajv2020>();
+
+/** Throws if the schema is not valid, or has a `$ref` that leads outside it: none is fetched. */
+export function compileValidator(schema: JsonSchema): (value: unknown, findings: Findings) => void {
+  const dialect = dialectOf(schema);
+  const { $schema: _dialect, $async: _async, ...body } = schema;
+  checkSchema(dialect, body);
+  // Ajv keeps all it ever compiled. With an instance of its own, a schema's code goes when it does.
+  const compile = (allErrors: boolean): ValidateFunction => {
+    const ajv = new dialect({ ...OPTIONS, allErrors, meta: false, validateSchema: false });
+    formats.default(ajv, { keywords: false });
+    try {
+      return ajv.compile(body);
+    } catch (cause) {
+      const mend = 'Mend it; a $ref must point inside the schema, as none is fetched.';
+      throw new Error(`The JSON Schema cannot be compiled: ${(cause as Error).message}. ${mend}`, {
+        cause,
+      });
+    }
+  };
+  // Past the meta-schema only these can still fail, so other schemas wait for their first value.
+  const mayFail = /"(\$ref|\$dynamicRef|\$?id|pattern|patternProperties|nullable)":/;
+  let validate = mayFail.test(JSON.stringify(body)) ? compile(false) : undefined;
+  let explain: ValidateFunction | undefined;
+  return (value, findings) => {
+    validate ??= compile(false);
+    if (validate(value)) return;
+    let { errors } = validate;
+    if ((JSON.stringify(value) ?? '').length <= MAX_EXPLAINED_LENGTH) {
+      explain ??= compile(true);
+      explain(value);
+      errors = explain.errors;
+    }
+    for (const error of errors?.slice(0, MAX_ISSUES) ?? []) {
+      findings.add(explainError(error), [...findings.trail, ...stepsOf(error)]);
+    }
+  };
+}
+
+function dialectOf({ $schema }: JsonSchema): Dialect {
+  if ($schema === undefined || String($schema).includes('/draft/2020-12/')) return Ajv2020;
+  if (String($schema).includes('/draft-07/')) return Ajv;
+  throw new Error(
+    `The JSON Schema dialect ${quote($schema)} is not supported. Use 2020-12 or draft-07.`,
+  );
+}
+
+function checkSchema(dialect: Dialect, schema: JsonSchema): void {
+  const ajv = metaValidators.get(dialect) ?? new dialect(OPTIONS);
+  metaValidators.set(dialect, ajv);
+  if (ajv.validateSchema(schema)) return;
+  const faults = ajv.errorsText(ajv.errors, { dataVar: 'schema' });
+  throw new Error(
+    `The JSON Schema is not valid: ${faults}. Mend it, or name its dialect in $schema.`,
+  );
+}
+
+function stepsOf({ instancePath, params }: ErrorObject): Step[] {
+  const steps = splitPointer(instancePath).map((step) =>
+    /^\d{1,9}$/.test(step) ? Number(step) : step,
+  );
+  const member: unknown =
+    params.missingProperty ?? params.additionalProperty ?? params.unevaluatedProperty;
+  return typeof member === 'string' ? [...steps, member] : steps;
+}
+
+export function splitPointer(pointer: string): string[] {
+  return pointer
+    .split('/')
+    .slice(1)
+    .map((step) => step.replaceAll('~1', '/').replaceAll('~0', '~'));
+}
+
+function explainError({ keyword, params, message }: ErrorObject): string {
+  switch (keyword) {
+    case 'required':
+      return 'is required';
+    case 'additionalProperties':
+    case 'unevaluatedProperties':
+      return 'is not a known property';
+    case 'enum':
+      return `must be one of ${listChoices(params.allowedValues)}`;
+    case 'const':
+      return `must be ${quote(params.allowedValue)}`;
+    default:
+      return message ?? `breaks ${keyword}`;
+  }
+}

@@ -1,0 +1,73 @@
+import { isJsonObject, type JsonSchema } from '../protocol/json.js';
+import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
+import { formatPath } from './findings.js';
+import { InvalidValueError, MAX_ISSUES } from './invalid-value.error.js';
+import { NATIVE_DATE, Outline } from './json-schema.outline.js';
+import type { Direction, StandardSchema } from './schema.types.js';
+
+interface Outcome {
+  readonly value?: unknown;
+  readonly issues?: readonly {
+    readonly message: string;
+    readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
+  }[];
+}
+
+interface Converter {
+  readonly vendor?: string;
+  readonly jsonSchema?: Record<Direction, (options: object) => JsonSchema>;
+}
+
+interface ZodNode {
+  readonly zodSchema: { readonly _zod: { readonly def: { readonly type: string } } };
+  readonly jsonSchema: JsonSchema;
+}
+
+export function isStandardSchema(source: unknown): source is StandardSchema {
+  // zod's `toJSONSchema` hides a `~standard` on its result, which is raw JSON Schema all the same.
+  if (isJsonObject(source) && Object.hasOwn(source, '$schema')) return false;
+  return (isJsonObject(source) || typeof source === 'function') && '~standard' in source;
+}
+
+/** The JSON Schema of what the schema takes or gives. */
+export function describeStandard(
+  schema: StandardSchema,
+  side: Direction,
+  dateMark: JsonSchema = {},
+): JsonSchema {
+  const { vendor, jsonSchema } = schema['~standard'] as Converter;
+  if (!jsonSchema) {
+    throw new Error(
+      `This ${vendor ?? 'Standard'} schema cannot describe itself as JSON Schema. Use a library that implements Standard JSON Schema, such as zod 4.2 or later, or pass raw JSON Schema.`,
+    );
+  }
+  const override = (node: ZodNode): void => {
+    if (node.zodSchema._zod.def.type !== 'date') return;
+    Object.assign(node.jsonSchema, { type: 'string', format: 'date-time' }, dateMark);
+  };
+  const libraryOptions = vendor === 'zod' ? { unrepresentable: 'any', override } : undefined;
+  const { $schema: _dialect, ...described } = jsonSchema[side]({
+    target: 'draft-2020-12',
+    libraryOptions,
+  });
+  return described;
+}
+
+/** The outline of what the schema takes, with the places where that is a `Date`. */
+export function outlineStandard(schema: StandardSchema): Outline {
+  return new Outline(describeStandard(schema, 'input', { [NATIVE_DATE]: true }));
+}
+
+export function parseStandard(schema: StandardSchema, value: unknown): MaybePromise<unknown> {
+  return andThen(schema['~standard'].validate(value) as MaybePromise<Outcome>, (outcome) => {
+    if (!outcome.issues) return outcome.value;
+    const issues = outcome.issues.slice(0, MAX_ISSUES).map(({ path = [], message }) => {
+      const keys = path.map((step) => (typeof step === 'object' ? step.key : step));
+      return {
+        path: formatPath(keys.map((key) => (typeof key === 'number' ? key : String(key)))),
+        message,
+      };
+    });
+    throw new InvalidValueError(issues);
+  });
+}
