@@ -67,9 +67,14 @@ export class McpResponse {
     private readonly origin: McpResponseMetadata = {},
   ) {}
 
-  /** Wraps a raw result. */
-  static from<T>(this: Subclass<T>, result: JsonObject, metadata?: McpResponseMetadata): T {
-    return new this(result, metadata);
+  /** Wraps a raw result, or gives another response as this class. */
+  static from<T>(
+    this: Subclass<T>,
+    source: JsonObject | McpResponse,
+    metadata?: McpResponseMetadata,
+  ): T {
+    if (!(source instanceof McpResponse)) return new this(source, metadata);
+    return new this(source.result, metadata ?? source.origin);
   }
 
   /** One block of text. */
@@ -235,8 +240,8 @@ export class McpResponse {
   tool(name: string): ToolDetails | undefined {
     const tool = this.tools.find((candidate) => candidate.name === name);
     if (!tool) return undefined;
-    const { properties = {}, required = [] } = (tool.inputSchema ?? {}) as Partial<ToolDetails>;
-    return { ...tool, properties, required };
+    const { properties, required } = (tool.inputSchema ?? {}) as Partial<ToolDetails>;
+    return { ...tool, properties: properties ?? {}, required: required ?? [] };
   }
 
   /** A copy whose result also carries these `_meta` entries. */
