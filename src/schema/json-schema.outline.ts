@@ -1,13 +1,12 @@
 import { isJsonObject, type JsonObject, type JsonSchema } from '../protocol/json.js';
 import { hasType, typesOf } from './conversion.js';
-import { Findings } from './findings.js';
+
 import { splitPointer } from './json-schema.validator.js';
-import { compileKeywords } from './keyword.checker.js';
+import { hasFormat } from './keyword.checker.js';
 
 /** Marks, in a private copy of a Standard Schema's JSON Schema, where it wants a real `Date`. */
 export const NATIVE_DATE = 'x-native-date';
 
-const TEXT_KEYWORDS = ['minLength', 'pattern', 'format'];
 /** How many ways through the unions at one place are remembered. */
 const MAX_NARROWINGS = 256;
 
@@ -91,10 +90,9 @@ export class Outline {
           const choices = choicesOf(node);
           if (choices) return choices.includes('');
           if (![node.type].flat().includes('string')) return false;
-          const keywords = Object.entries(node).filter(([name]) => TEXT_KEYWORDS.includes(name));
-          const findings = new Findings();
-          compileKeywords(Object.fromEntries(keywords))?.('', findings);
-          return findings.issues.length === 0;
+          const { minLength, format, pattern } = node;
+          if (minLength || !hasFormat('', String(format))) return false;
+          return typeof pattern !== 'string' || new RegExp(pattern).test('');
         }));
     return this.emptyText;
   }

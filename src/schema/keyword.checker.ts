@@ -74,10 +74,11 @@ export function hasFormat(text: string, name: string): boolean {
 }
 
 /** A key that is the same for equal JSON values. */
-function identify(value: unknown): unknown {
-  if (typeof value === 'string') return `"${value}`;
-  if (typeof value !== 'object' || value === null) return value;
-  if (Array.isArray(value)) return JSON.stringify(value.map(identify));
-  const entries = Object.entries(value).toSorted(([a], [b]) => (a < b ? -1 : 1));
-  return `{${JSON.stringify(entries.map(([key, member]) => [key, identify(member)]))}`;
+function identify(value: unknown): string {
+  if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `[${value.map(identify).join()}]`;
+  const members = Object.entries(value).map(
+    ([key, member]) => `${JSON.stringify(key)}:${identify(member)}`,
+  );
+  return `{${members.toSorted().join()}}`;
 }

@@ -39,7 +39,8 @@ export class Constraint {
     const validator = this.fixed ?? this.metadata.instance;
     const args = this.argumentsFor(object, value);
     if (!rule.each || !(Array.isArray(value) || value instanceof Set || value instanceof Map)) {
-      return validator.validate(value, args);
+      const indexed = rule.name === 'arrayUnique' && Array.isArray(value);
+      return validator.validate(indexed ? IndexedArray.from(value) : value, args);
     }
     const verdicts = Array.from(value.values(), (item) => validator.validate(item, args));
     if (!verdicts.some(isPromise)) return verdicts.every(Boolean);
@@ -73,5 +74,18 @@ export class Constraint {
   private argumentsFor(object: object, value: unknown): ValidationArguments {
     const { propertyName: property, constraints } = this.rule;
     return { targetName: this.targetName, property, object, value, constraints };
+  }
+}
+
+/**
+ * `@ArrayUnique` calls `indexOf` for each item, which is quadratic on a plain array. Its identifier
+ * is out of our reach, but `map` keeps this class, so the library's own code runs in linear time.
+ */
+class IndexedArray extends Array<unknown> {
+  private firsts?: Map<unknown, number>;
+
+  override indexOf(item: unknown): number {
+    this.firsts ??= new Map(Array.from(this, (each, index) => [each, index] as const).toReversed());
+    return this.firsts.get(item) ?? -1;
   }
 }

@@ -12,7 +12,7 @@ export function hydrate(model: Model, plain: JsonObject, findings: Findings): Js
   let source: JsonObject | undefined;
   for (const property of model.properties) {
     const { key, name, shape, transforms } = property;
-    const sent = plain[name];
+    const sent = plain[name] === undefined ? property.fallback : plain[name];
     if (property.computed || (sent === undefined && !(property.exposed && transforms.length > 0)))
       continue;
     if (shape.kind === 'json' && typeof sent !== 'object' && transforms.length === 0) {

@@ -1,6 +1,7 @@
 // The plan that is made once from a DTO's metadata. Schema, reader and writer all follow it.
 import type { Type } from '@nestjs/common';
 import type { JsonSchema } from '../../protocol/json.js';
+import type { Outline } from '../json-schema.outline.js';
 import type { Check } from '../keyword.checker.js';
 import type { Constraint } from './constraint.js';
 import type { Transform } from './transformer.metadata.js';
@@ -20,6 +21,8 @@ export interface Shape {
   /** Of an object. */
   readonly model?: Model;
   readonly union?: Union;
+  /** Of an object whose members the user's own keywords list. */
+  readonly outline?: Outline;
 }
 
 /** Classes told apart by one property, as `@Type` declares with `discriminator`. */
@@ -44,6 +47,8 @@ export interface Property {
   readonly name: string;
   readonly shape: Shape;
   readonly required: boolean;
+  /** The `default` among the user's own keywords. An initializer needs no help. */
+  readonly fallback?: unknown;
   /** A getter: validated, but never sent by the client. */
   readonly computed: boolean;
   /** Whether `null` and `""` are values of their own. If not, they mean absent where that is allowed. */

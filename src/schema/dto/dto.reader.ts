@@ -3,6 +3,7 @@ import type { JsonObject } from '../../protocol/json.js';
 import { convertText, copyJson, isUnsafeKey } from '../conversion.js';
 import { parseDate } from '../date.parser.js';
 import { Findings } from '../findings.js';
+import { shapeInput } from '../json-schema.shaper.js';
 import type { Model, Property, Shape } from './dto.model.js';
 import { expectation, fitsType, reportMissing, reportTag } from './shape.checks.js';
 
@@ -90,6 +91,7 @@ function readMembers(shape: Shape, value: object, findings: Findings, strict: bo
     return Object.fromEntries(keys.map((key) => [key, read(source[key], key)]));
   }
   if (model) return readObject(model, source, findings, strict);
+  if (shape.outline) return shapeInput(shape.outline, value, { strict });
   if (!union) return copyJson(value);
   const member = union.models.get(source[union.tag]);
   if (member)

@@ -25,7 +25,7 @@ class SchemaWriter {
       const own = isJsonObject(keywords.items) ? undefined : keywords.items;
       return { ...schema, ...keywords, items: own ?? this.describe(items) };
     }
-    if (!types.includes('object')) return { ...schema, ...keywords };
+    if (!types.includes('object') || keywords.properties) return { ...schema, ...keywords };
     return {
       ...schema,
       properties: {},

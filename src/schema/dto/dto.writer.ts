@@ -1,5 +1,6 @@
 import { isJsonObject, type JsonObject, setMember } from '../../protocol/json.js';
 import { checkDepth, type Findings } from '../findings.js';
+import { shapeOutput } from '../json-schema.shaper.js';
 import { freeData, ownData, readMember } from '../result.members.js';
 import type { Model, Property, Shape } from './dto.model.js';
 import { expectation, fitsType, memberOf, reportMissing, reportTag } from './shape.checks.js';
@@ -7,8 +8,7 @@ import { expectation, fitsType, memberOf, reportMissing, reportTag } from './sha
 /** A result as JSON with its declared members only, checked against all that is advertised. */
 export function writeValue(shape: Shape, given: unknown, findings: Findings): unknown {
   checkDepth(findings.trail.length);
-  const data =
-    (shape.kind === 'json' ? freeData(given, findings.trail.length) : ownData(given)) ?? null;
+  const data = dataOf(shape, given, findings.trail.length) ?? null;
   if (!fitsType(shape, data)) {
     findings.add(`must be ${expectation(shape)}`);
     return null;
@@ -19,6 +19,11 @@ export function writeValue(shape: Shape, given: unknown, findings: Findings): un
       : data;
   shape.check?.(value, findings);
   return value;
+}
+
+function dataOf({ kind, outline }: Shape, given: unknown, depth: number): unknown {
+  if (outline) return shapeOutput(outline, given, depth);
+  return kind === 'json' ? freeData(given, depth) : ownData(given);
 }
 
 function writeMembers(shape: Shape, data: object, given: JsonObject, findings: Findings): unknown {

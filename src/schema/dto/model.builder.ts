@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import { ValidationTypes } from 'class-validator';
 import { type JsonObject, type JsonSchema, toJsonValue } from '../../protocol/json.js';
 import { isDate } from '../conversion.js';
+import { isDto } from '../dto.js';
 import { Findings } from '../findings.js';
 import type { Direction, Field } from '../schema.types.js';
 import { Constraint } from './constraint.js';
@@ -25,6 +26,8 @@ import {
   type Rule,
   rulesOf,
 } from './validator.metadata.js';
+
+const PASS_MISSING: unknown[] = ['isEmpty', 'isNotIn', 'notEquals'];
 
 /** All that is recorded about one property of a class. */
 interface Declaration {
@@ -56,7 +59,8 @@ export class ModelBuilder implements ShapeContext {
         key: name,
         name,
         shape,
-        required,
+        required: required && schema?.default === undefined,
+        fallback: schema?.default,
         computed: false,
         keepsNull: allowsNull(shape),
         keepsEmptyText: allowsEmptyText(shape, []),
@@ -152,13 +156,18 @@ export class ModelBuilder implements ShapeContext {
     const grouped = exposureOf(type, key, this.direction) === 'grouped';
     // A transform may fill in a missing value; its rules then judge what it made.
     const derived = exposedAs !== undefined && transforms.length > 0;
+    const fallback = this.direction === 'input' ? clues.overlay?.default : undefined;
     const nullable = api?.nullable === true && !allowsNull(shape);
     const leftOut = nullable && this.direction === 'output';
     return {
       key,
       name,
       shape,
-      required: !computed && !grouped && !derived && !leftOut && isRequired(declaration),
+      required:
+        !(computed || grouped || derived || leftOut) &&
+        fallback === undefined &&
+        isRequired(declaration),
+      fallback,
       computed: computed && this.direction === 'input',
       keepsNull:
         allowsNull(shape) ||
@@ -184,14 +193,21 @@ export class ModelBuilder implements ShapeContext {
     if (steady && first !== undefined && first !== null) notes.default = toJsonValue(first);
     if (this.direction === 'output') delete notes.default;
     const descriptions = rules.filter((rule) => rule.type === DESCRIPTION);
+    const reflected: unknown =
+      Reflect.getMetadata('design:type', type.prototype, key) ?? typed?.reflectedType;
+    // On a collection, `@ApiProperty({ type })` names the items even when `isArray` is forgotten.
+    const listed = /^(Array|Set)$/.test((reflected as Type | undefined)?.name ?? '');
+    const documented = listed && api?.type !== reflected ? [api?.type].flat() : api?.type;
+    const types = [
+      listed ? reflected : undefined,
+      documented,
+      reflected,
+      (first as object | null | undefined)?.constructor,
+    ];
     const nesting = rules.filter((rule) => rule.type === ValidationTypes.NESTED_VALIDATION);
     return {
       where: `${type.name}.${key}`,
-      types: [
-        api?.type,
-        Reflect.getMetadata('design:type', type.prototype, key) ?? typed?.reflectedType,
-        (first as object | null | undefined)?.constructor,
-      ],
+      types: types.filter((each) => !isValueObject(each)),
       element: typed?.typeFunction?.({ newObject: {}, object: {}, property: key }),
       typeOptions: typed?.options,
       ruled: keywordsOf(
@@ -215,10 +231,16 @@ function isRequired({ rules, api, initial }: Declaration): boolean {
   if (initial[0] !== undefined || rules.some(isCondition)) return false;
   const constraints = rules.filter(isConstraint);
   if (constraints.length > 0) {
-    return constraints.some((rule) => !rule.validateIf && rule.name !== 'isEmpty');
+    return constraints.some((rule) => !rule.validateIf && !PASS_MISSING.includes(rule.name));
   }
   if (api) return api.required !== false;
   return rules.length > 0 && !rules.some((rule) => rule.type === ValidationTypes.WHITELIST);
+}
+
+/** A class such as `Decimal` or `ObjectId`, whose fields say nothing of its JSON. */
+function isValueObject(type: unknown): boolean {
+  if (!isDto(type) || typeof type.prototype.toJSON !== 'function') return false;
+  return rulesOf(type).length + apiPropertiesOf(type).size + transformedKeys(type).length === 0;
 }
 
 function isComputed(type: Type, key: string): boolean {

@@ -74,6 +74,7 @@ const TRANSLATIONS: Record<string, Translate> = {
 
 /** These pass more than their format does (`example.com`, `2026-01-31`), so a result cannot promise it. */
 const LOOSE_FORMATS = new Set<unknown>(['isUrl', 'isIso8601', 'isDateString']);
+const UNMERGEABLE = new Set(['pattern', 'multipleOf']);
 const LOWER_BOUNDS = new Set(['minimum', 'minLength', 'minItems']);
 const UPPER_BOUNDS = new Set(['maximum', 'maxLength', 'maxItems']);
 
@@ -94,7 +95,10 @@ export function keywordsOf(rules: readonly Rule[], direction: Direction): JsonSc
     if (direction === 'output' && LOOSE_FORMATS.has(rule.name)) delete keywords.format;
     for (const [name, value] of Object.entries(keywords)) {
       if (value === undefined || (rule.validateIf && name !== 'type')) continue;
-      merged[name] = name in merged ? tighter(name, merged[name], value) : value;
+      if (!(name in merged)) merged[name] = value;
+      else if (!UNMERGEABLE.has(name)) merged[name] = tighter(name, merged[name], value);
+      else if (merged[name] !== value)
+        merged.allOf = [merged.allOf ?? [], { [name]: value }].flat();
     }
   }
   return merged;

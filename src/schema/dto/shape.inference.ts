@@ -3,6 +3,7 @@ import type { TypeOptions } from 'class-transformer';
 import { isJsonObject, type JsonSchema } from '../../protocol/json.js';
 import { typesOf } from '../conversion.js';
 import { isDto } from '../dto.js';
+import { Outline } from '../json-schema.outline.js';
 import { type Check, compileKeywords } from '../keyword.checker.js';
 import type { Direction } from '../schema.types.js';
 import type { Model, Shape } from './dto.model.js';
@@ -50,14 +51,15 @@ const SORTS = new Map(
 const JSON_TYPES: unknown[] = ['string', 'number', 'integer', 'boolean', 'array', 'object'];
 const COLLECTIONS: unknown[] = ['array', 'set', 'map'];
 const JSON_NAMES: Record<string, string> = { date: 'string', set: 'array', map: 'object' };
+/** `@IsEnum` passes a numeric enum's names, and `@ArrayUnique` passes objects that are equal. */
+const STRICTER_THAN_RULES = ['enum', 'uniqueItems'];
 const NOT_JSON = /^(BigInt|Symbol|Buffer|Uint8Array|RegExp|Function)$/;
 
 export function inferShape(clues: Clues, context: ShapeContext): Shape {
   const declared = clues.types.map(sortOf).find(Boolean);
   const collection = COLLECTIONS.includes(declared);
   // On a value that is no collection, class-validator applies an `each` rule to the value itself.
-  const single =
-    declared !== undefined && !collection && !clues.element && clues.ruled?.type !== 'array';
+  const single = declared !== undefined && !collection && clues.ruled?.type !== 'array';
   const { type: ruledType, ...ruled } = { ...(single && clues.ruledEach), ...clues.ruled };
   const { type: overlaidType, ...overlay } = clues.overlay ?? {};
   const choices = choicesOf(overlay) ?? (collection ? undefined : clues.choices);
@@ -81,6 +83,7 @@ export function inferShape(clues: Clues, context: ShapeContext): Shape {
     );
   }
   if (sort === 'object' && declared === 'map') sort = 'map';
+  if (sort === 'number' && declared === 'integer' && !overlaidType) sort = 'integer';
   if (sort === 'string' && overlaidType && declared === 'date') sort = 'date';
 
   const types = [sort ?? []].flat().map((name) => JSON_NAMES[name as string] ?? (name as string));
@@ -97,18 +100,22 @@ export function inferShape(clues: Clues, context: ShapeContext): Shape {
   };
   const keywords: JsonSchema = { ...documented, ...ruled, ...overlay };
   if (core.kind === 'date') keywords.format ??= 'date-time';
-  // No rule runs on a result. `enum` is always checked here, as @IsEnum passes a numeric enum's names.
+  // No rule runs on a result, so there every keyword is checked.
   const unruled = Object.entries(keywords).filter(
     ([name]) =>
-      context.direction === 'output' || name === 'enum' || name in overlay || !(name in ruled),
+      context.direction === 'output' ||
+      STRICTER_THAN_RULES.includes(name) ||
+      name in overlay ||
+      !(name in ruled),
   );
   const checked = Object.fromEntries(unruled);
+  if (core.items && isJsonObject(checked.items)) delete checked.items;
   if (core.kind === 'date' && context.direction === 'input' && !overlay.format)
     delete checked.format;
   return { ...core, types, keywords, check: compileCheck(checked, clues.where) };
 }
 
-type Core = Pick<Shape, 'kind' | 'items' | 'model' | 'union'>;
+type Core = Pick<Shape, 'kind' | 'items' | 'model' | 'union' | 'outline'>;
 
 function coreOf(
   types: readonly string[],
@@ -139,8 +146,9 @@ function coreOf(
     // A class that shows no field at all is taken as free-form, so that nothing sent is lost.
     return model.opaque ? { kind: 'json' } : { kind: 'object', model };
   }
+  if (overlay.properties) return { kind: 'json', outline: new Outline(overlay) };
   if (context.direction === 'input' && !clues.transformed) {
-    if (clues.nested && !overlay.properties) {
+    if (clues.nested) {
       throw new Error(
         `${where} has @ValidateNested(), but its class is not known. Add @Type(() => TheClass); an interface will not do.`,
       );
