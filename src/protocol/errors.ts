@@ -60,12 +60,16 @@ export class TransportError extends Error {
   }
 
   override name = 'TransportError';
+  /** The first and last characters of a frame that was too large. */
+  declare readonly excerpt: string | undefined;
 
   constructor(
     readonly kind: TransportErrorKind,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & { excerpt?: string },
   ) {
     super(message, options);
+    // Not enumerable: it is a peer's data, and would end up in logs.
+    Object.defineProperty(this, 'excerpt', { value: options?.excerpt });
   }
 }

@@ -37,6 +37,19 @@ export function readableId(value: unknown): RequestId | undefined {
   return isJsonObject(value) && isRequestId(value.id) ? value.id : undefined;
 }
 
+const ID = /"id"\s*:\s*(-?\d{1,15}|"[^"\\\p{Cc}]*")/u.source;
+const OTHER_MEMBER = /"(?:jsonrpc|method)"\s*:\s*"[^"\\]*"/.source;
+const LEADING_ID = new RegExp(`^\\s*\\{\\s*(?:${OTHER_MEMBER}\\s*,\\s*)*${ID}\\s*,`, 'u');
+const TRAILING_ID = new RegExp(`,\\s*${ID}\\s*(?:,\\s*${OTHER_MEMBER}\\s*)*\\}\\s*$`, 'u');
+
+/** The id of a request that is too large to parse, if it stands before or after the params. */
+export function idAtEitherEnd(text: string): RequestId | undefined {
+  const [start, end] = [text.slice(0, 512), text.slice(-512)];
+  const id = (LEADING_ID.exec(start) ?? TRAILING_ID.exec(end))?.[1];
+  const isRequest = /"method"\s*:/.test(start + end);
+  return id && isRequest ? (JSON.parse(id.replace(/^(-?)0+(?=\d)/, '$1')) as RequestId) : undefined;
+}
+
 /** Past 2^53 a number has lost digits in parsing, and would be echoed as a different id. */
 export function isRequestId(id: unknown): id is RequestId {
   return typeof id === 'number' ? Math.abs(id) <= Number.MAX_SAFE_INTEGER : typeof id === 'string';

@@ -29,3 +29,4 @@ export interface Transport<Frame = string> {
 }
 
 export const RAW_OBJECTS = 'raw-objects';
+export const IN_PROCESS = 'in-process';
