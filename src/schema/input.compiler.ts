@@ -54,6 +54,7 @@ function fromModel(model: Model, warnings: readonly string[], strict: boolean): 
   return {
     jsonSchema: describeShape({ kind: 'object', model, keywords: {}, types: ['object'] }),
     warnings,
+    convert: (args) => readObject(model, args, new Findings(), strict),
     read(args) {
       const findings = new Findings();
       const plain = readObject(model, args, findings, strict);
@@ -69,10 +70,12 @@ function fromModel(model: Model, warnings: readonly string[], strict: boolean): 
 
 function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
   const outline = outlineStandard(schema);
+  const convert = converterOf(outline, strict);
   return {
     ...advertise(describeStandard(schema, 'input'), outline),
+    convert,
     read(args) {
-      const plain = shapeInput(outline, args, { strict }) as JsonObject;
+      const plain = convert(args);
       const parsed = parseStandard(schema, shapeInput(outline, plain, { strict, dates: true }));
       return andThen(parsed, (value) => ({ value, plain }));
     },
@@ -82,12 +85,14 @@ function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
 function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
   const check = compileValidator(schema);
   const outline = new Outline(schema);
+  const convert = converterOf(outline, strict);
   const hasDefaults = JSON.stringify(schema).includes('"default":');
   return {
     ...advertise(schema, outline),
+    convert,
     read(args) {
       const findings = new Findings();
-      const plain = shapeInput(outline, args, { strict }) as JsonObject;
+      const plain = convert(args);
       check(plain, findings);
       findings.throwIfAny();
       // After the check, since a default need not be valid: `null` for a string is common.
@@ -99,7 +104,11 @@ function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
   };
 }
 
-function advertise(schema: JsonSchema, outline: Outline): Omit<InputSchema, 'read'> {
+function converterOf(outline: Outline, strict: boolean): InputSchema['convert'] {
+  return (args) => shapeInput(outline, args, { strict }) as JsonObject;
+}
+
+function advertise(schema: JsonSchema, outline: Outline): Omit<InputSchema, 'read' | 'convert'> {
   if (!outline.allows('object')) {
     throw new Error(
       'Arguments are always an object, and the input schema allows none. Wrap it in an object schema with one property.',

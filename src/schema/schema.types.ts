@@ -48,6 +48,8 @@ interface Compiled {
 }
 
 export interface InputSchema extends Compiled {
+  /** The arguments converted and stripped, as far as they can be. It runs no validator and never fails. */
+  convert(args: JsonObject): JsonObject;
   /** Never changes `args`. Throws or rejects with an `InvalidValueError` that lists every fault. */
   read(args: JsonObject): MaybePromise<Input>;
 }

@@ -1,0 +1,114 @@
+import { Logger } from '@nestjs/common';
+import { ErrorCode } from '../protocol/error-code.js';
+import { McpError, ProtocolError } from '../protocol/errors.js';
+import { isJsonObject, type JsonObject } from '../protocol/json.js';
+import type { JsonRpcError } from '../protocol/jsonrpc.js';
+import type { McpAuthOptions } from './auth.options.js';
+import { JwtVerifier } from './jwt.verifier.js';
+import { assertScopes, hasScopes, type McpAuth } from './mcp-auth.js';
+
+export const METADATA_PATH = '/.well-known/oauth-protected-resource';
+
+export function missingToken(): ProtocolError {
+  return new ProtocolError(ErrorCode.UNAUTHORIZED, 'Unauthorized: send a bearer token.');
+}
+
+export function invalidToken(): ProtocolError {
+  const message = 'Unauthorized: the token is expired, or is not valid for this server.';
+  return new ProtocolError(ErrorCode.UNAUTHORIZED, message, { error: 'invalid_token' });
+}
+
+export function insufficientScope(scopes: readonly string[]): ProtocolError {
+  const scope = scopes.join(' ');
+  const data = { error: 'insufficient_scope', scope };
+  return new ProtocolError(ErrorCode.FORBIDDEN, `Forbidden: this needs the scope ${scope}.`, data);
+}
+
+/** The part of OAuth 2.1 that an MCP server plays: it checks tokens and says where to get one. */
+export class ResourceServer {
+  private readonly logger = new Logger('McpAuth');
+  private readonly verifier: Pick<Required<McpAuthOptions>, 'verify'>;
+  private readonly scopes: readonly string[];
+
+  constructor(private readonly options: McpAuthOptions) {
+    assertUrl('issuer', options.issuer);
+    if (options.resource !== undefined) assertUrl('resource', options.resource);
+    if (typeof options.jwks === 'string') assertUrl('jwks', options.jwks);
+    this.scopes = options.scopes ?? [];
+    assertScopes(this.scopes);
+    const audience = options.audience ?? options.resource;
+    if (options.verify) this.verifier = options as Required<McpAuthOptions>;
+    else if (audience?.length) this.verifier = new JwtVerifier(options, audience);
+    else throw new Error('Set auth.resource or auth.audience, so that tokens can be tied to it.');
+  }
+
+  /** The caller, or nothing if the request has no bearer token. Throws if it has a bad one. */
+  async authenticate(authorization: string | undefined): Promise<McpAuth | undefined> {
+    const token = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1];
+    if (!token) return undefined;
+    const auth = await this.verify(token);
+    if (!auth || (auth.expiresAt ?? Infinity) <= Date.now()) throw invalidToken();
+    if (!hasScopes(auth, this.scopes)) throw insufficientScope(this.scopes);
+    return auth;
+  }
+
+  /** The URL that clients know the endpoint by, given the one that a request came to. */
+  resourceUrl(requested: string): string {
+    return this.options.resource ?? requested;
+  }
+
+  /** The document of RFC 9728. */
+  metadata(resource: string): JsonObject {
+    return {
+      resource,
+      authorization_servers: [this.options.issuer],
+      bearer_methods_supported: ['header'],
+      ...(this.scopes.length > 0 && { scopes_supported: this.scopes }),
+    };
+  }
+
+  /** The `WWW-Authenticate` value for a refusal, if another token could lift it. */
+  challenge({ code, data }: JsonRpcError, resource: string): string | undefined {
+    const { error, scope } = isJsonObject(data) ? data : ({} as JsonObject);
+    if (code !== ErrorCode.UNAUTHORIZED && error !== 'insufficient_scope') return undefined;
+    const scopes = new Set([
+      ...this.scopes,
+      ...(typeof scope === 'string' ? scope.split(' ') : []),
+    ]);
+    const { origin, pathname } = new URL(resource);
+    const fields = {
+      error,
+      scope: [...scopes].join(' '),
+      resource_metadata: origin + metadataPath(pathname),
+    };
+    const pairs = Object.entries(fields)
+      .filter(([, value]) => value)
+      .map(([name, value]) => `${name}="${String(value).replace(/["\\]|[^ -~]/g, '')}"`);
+    return `Bearer ${pairs.join(', ')}`;
+  }
+
+  private async verify(token: string): Promise<McpAuth | null | undefined> {
+    try {
+      const auth = await this.verifier.verify(token);
+      if (auth && (typeof auth.subject !== 'string' || !Array.isArray(auth.scopes))) {
+        throw new TypeError('auth.verify must return { subject, scopes }, or nothing to refuse.');
+      }
+      return auth;
+    } catch (error) {
+      if (error instanceof McpError || (error as { status?: unknown })?.status === 401) return null;
+      // A 401 would make the client throw away a token that may well be good.
+      this.logger.error('A token could not be checked.', (error as Error)?.stack);
+      throw new ProtocolError(ErrorCode.UNAVAILABLE, 'The token cannot be checked now. Try again.');
+    }
+  }
+}
+
+/** RFC 9728 puts the well-known part between the host and the resource's path. */
+export function metadataPath(resourcePath: string): string {
+  return METADATA_PATH + resourcePath.replace(/\/$/, '');
+}
+
+function assertUrl(option: string, value: string): void {
+  if (URL.canParse(value) && /^https?:/.test(value)) return;
+  throw new Error(`auth.${option} must be an absolute http(s) URL, not ${JSON.stringify(value)}.`);
+}

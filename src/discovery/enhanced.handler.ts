@@ -1,0 +1,162 @@
+import { type CanActivate, ForbiddenException, type PipeTransform } from '@nestjs/common';
+import { isObservable } from 'rxjs';
+import { McpError } from '../protocol/errors.js';
+import { isJsonObject } from '../protocol/json.js';
+import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
+import { McpResponse } from '../protocol/mcp-response.js';
+import type { Handler, Invocation, Target } from '../registry/entry.js';
+import type { Input } from '../schema/schema.types.js';
+import { lastValue, type Layer, runLayers } from '../server/interception.js';
+import type { Enhancers, EnhancerSet } from './enhancer.set.js';
+import { applyFilters } from './exception.filtering.js';
+import { ExecutionHost, type Subject } from './execution.host.js';
+
+/** Gives one parameter of a method its value. */
+export type ParameterReader = (
+  input: Input,
+  host: ExecutionHost,
+  pipes: readonly PipeTransform[],
+) => MaybePromise<unknown>;
+
+export interface Callee extends Subject {
+  readonly methodName: string;
+  readonly parameters: readonly ParameterReader[];
+  /** For a REST route: the request that it would have had. */
+  toRequest?(base: object, target: Target): object;
+}
+
+/**
+ * Nest's request lifecycle around one method: guards, interceptors, pipes, the method, filters.
+ * It stays synchronous for as long as they do.
+ */
+export class EnhancedHandler implements Handler {
+  constructor(
+    private readonly callee: Callee,
+    private readonly enhancers: EnhancerSet,
+  ) {}
+
+  invoke(call: Invocation, target: Target): MaybePromise<unknown> {
+    if (this.callee.toRequest) call.useRequest(this.callee.toRequest(call.request, target));
+    return this.enter(call, target, (enhancers, host) => this.intercept(enhancers, host, target));
+  }
+
+  guarded<Result>(
+    call: Invocation,
+    target: Target | undefined,
+    work: (provider: never) => MaybePromise<Result>,
+  ): MaybePromise<Result> {
+    let finished = false;
+    const outcome = this.enter(call, target, ({ provider }) =>
+      andThen(work(provider as never), (result) => ((finished = true), result)),
+    );
+    // A filter's answer can stand in for a method's result, but never for getting past a guard.
+    return andThen(outcome, (result) => {
+      if (finished) return result as Result;
+      throw new McpError((result as McpResponse).texts().join('\n'));
+    });
+  }
+
+  private enter(
+    call: Invocation,
+    target: Target | undefined,
+    work: (enhancers: Enhancers, host: ExecutionHost) => MaybePromise<unknown>,
+  ): MaybePromise<unknown> {
+    const host = new ExecutionHost(this.callee, call, target);
+    return andThen(this.enhancers.resolve(call), (enhancers) => {
+      const { globalGuards, guards, filters } = enhancers;
+      const run = (): MaybePromise<unknown> => {
+        const identified = activate(globalGuards, host);
+        const admitted = andThen(identified, () => call.admit(target));
+        const allowed = andThen(admitted, () => activate(guards, host));
+        return andThen(allowed, () => work(enhancers, host));
+      };
+      if (filters.length === 0) return run();
+      return attempt(run, same, (error) => {
+        if (call.suspended || call.aborted) throw error;
+        return applyFilters(error, filters, host);
+      });
+    });
+  }
+
+  private intercept(
+    enhancers: Enhancers,
+    host: ExecutionHost,
+    target: Target,
+  ): MaybePromise<unknown> {
+    if (enhancers.interceptors.length === 0) return this.callMethod(enhancers, host, target);
+    const { call } = host;
+    let returned: unknown;
+    // To interceptors a suspended method has returned nothing: they finish, and count no failure.
+    const core = (): MaybePromise<unknown> =>
+      attempt(
+        () => this.callMethod(enhancers, host, target),
+        (value) => (returned = call.suspended ? undefined : value),
+        (error) => {
+          if (!call.suspended) throw error;
+        },
+      );
+    const layers = enhancers.interceptors.map(
+      (interceptor): Layer<unknown> =>
+        (next) =>
+          interceptor.intercept(host, next),
+    );
+    return andThen(runLayers(layers, core), (result) => unwrap(result, returned, target));
+  }
+
+  private callMethod(
+    enhancers: Enhancers,
+    host: ExecutionHost,
+    target: Target,
+  ): MaybePromise<unknown> {
+    const { call } = host;
+    const { parameters, methodName } = this.callee;
+    const provider = enhancers.provider as Record<string, (...args: unknown[]) => unknown>;
+    const args = andThen(call.readInput(target), (input) => {
+      const values = parameters.map((read, index) =>
+        read(input, host, enhancers.pipes[index] ?? []),
+      );
+      return values.some(isPromise) ? Promise.all(values) : values;
+    });
+    const returned = andThen(args, (values) => {
+      // Guards and validators take time, in which the client may have cancelled.
+      if (call.aborted) throw call.context.signal.reason;
+      return provider[methodName]?.(...values);
+    });
+    return andThen(returned, (value) =>
+      isObservable(value) ? lastValue(value, (stop) => call.onAbort(stop)) : value,
+    );
+  }
+}
+
+function activate(
+  guards: readonly CanActivate[],
+  host: ExecutionHost,
+  index = 0,
+): MaybePromise<void> {
+  const guard = guards[index];
+  if (!guard) return;
+  const verdict = andThen<unknown, unknown>(guard.canActivate(host), (answer) =>
+    isObservable(answer) ? lastValue(answer) : answer,
+  );
+  return andThen(verdict, (allowed) => {
+    if (!allowed) throw new ForbiddenException('Forbidden resource');
+    return activate(guards, host, index + 1);
+  });
+}
+
+/**
+ * Interceptors written for REST wrap or serialize whatever passes. That must not turn a failure
+ * into data, bytes into JSON, a missing resource into a found one, or break a declared output.
+ */
+function unwrap(result: unknown, returned: unknown, { entry }: Target): unknown {
+  if (result === returned || result instanceof McpResponse) return result;
+  if (returned instanceof McpResponse || ArrayBuffer.isView(returned)) return returned;
+  const isMissing = (returned ?? undefined) === undefined;
+  const needsBare = entry.kind === 'tool' ? entry.output && !isMissing : isMissing;
+  const isWrapped = isJsonObject(result) && Object.values(result).includes(returned);
+  return needsBare && isWrapped ? returned : result;
+}
+
+function same<Value>(value: Value): Value {
+  return value;
+}

@@ -1,0 +1,108 @@
+import type {
+  CanActivate,
+  ExceptionFilter,
+  NestInterceptor,
+  PipeTransform,
+  Type,
+} from '@nestjs/common';
+import type { ApplicationConfig } from '@nestjs/core';
+import { type InstanceLoader, Scoped, type Source } from '../nest-internals/instance.loader.js';
+import type { InstanceWrapper } from '../nest-internals/metadata.js';
+import type { MaybePromise } from '../protocol/maybe-promise.js';
+
+/** Everything that one call of a method runs on. Each list is in the order that Nest runs it. */
+export interface Enhancers {
+  readonly provider: object;
+  readonly globalGuards: readonly CanActivate[];
+  readonly guards: readonly CanActivate[];
+  readonly interceptors: readonly NestInterceptor[];
+  /** For each parameter, the global, class, method and its own pipes. */
+  readonly pipes: readonly (readonly PipeTransform[])[];
+  readonly filters: readonly ExceptionFilter[];
+}
+
+/** A method's provider, and the enhancers that it and its class declare. */
+export interface DeclaredEnhancers {
+  readonly provider: Source<object>;
+  readonly guards: readonly Source<CanActivate>[];
+  readonly interceptors: readonly Source<NestInterceptor>[];
+  readonly pipes: readonly Source<PipeTransform>[];
+  /** Nothing for a parameter that pipes do not apply to. */
+  readonly parameterPipes: readonly (readonly Source<PipeTransform>[] | undefined)[];
+  readonly filters: readonly Source<ExceptionFilter>[];
+}
+
+export interface EnhancerEnvironment {
+  readonly config: ApplicationConfig;
+  readonly loader: InstanceLoader;
+  readonly excludedInterceptors: readonly Type[];
+}
+
+type Get = <Instance>(source: Source<Instance>) => Instance;
+
+/** Joins a method's enhancers to the global ones: once, or for each call if any is request-scoped. */
+export class EnhancerSet {
+  private plan: Plan | undefined;
+
+  constructor(
+    private readonly declared: DeclaredEnhancers,
+    private readonly environment: EnhancerEnvironment,
+  ) {}
+
+  resolve(call: { readonly request: object }): MaybePromise<Enhancers> {
+    // Not at boot, where `useGlobalGuards()` may be yet to come.
+    const plan = (this.plan ??= this.createPlan());
+    return plan.fixed ?? this.load(plan, call.request);
+  }
+
+  private createPlan(): Plan {
+    const { config, excludedInterceptors } = this.environment;
+    const { provider, guards, interceptors, pipes, parameterPipes, filters } = this.declared;
+    const join = <Instance>(shared: Instance[], scoped: InstanceWrapper[]): Source<Instance>[] => [
+      ...shared,
+      ...scoped.map((wrapper) => new Scoped(wrapper)),
+    ];
+    const globalGuards = join(config.getGlobalGuards(), config.getGlobalRequestGuards());
+    const globalPipes = join(config.getGlobalPipes(), config.getGlobalRequestPipes());
+    const globalFilters = join(config.getGlobalFilters(), config.getGlobalRequestFilters());
+    const globalInterceptors = join(
+      config.getGlobalInterceptors(),
+      config.getGlobalRequestInterceptors(),
+    );
+    const isIncluded = (interceptor: NestInterceptor): boolean =>
+      !excludedInterceptors.some((type) => interceptor instanceof type);
+
+    const assemble = (get: Get): Enhancers => ({
+      provider: get(provider),
+      globalGuards: globalGuards.map(get),
+      guards: guards.map(get),
+      interceptors: [...globalInterceptors.map(get).filter(isIncluded), ...interceptors.map(get)],
+      pipes: parameterPipes.map((own) => (own ? [...globalPipes, ...pipes, ...own].map(get) : [])),
+      filters: [...globalFilters, ...filters].map(get).reverse(),
+    });
+    const scoped = new Set<Scoped>();
+    const fixed = assemble(<Instance>(source: Source<Instance>) => {
+      if (source instanceof Scoped) scoped.add(source);
+      return source as Instance;
+    });
+    return { assemble, scoped: [...scoped], fixed: scoped.size === 0 ? fixed : undefined };
+  }
+
+  private async load({ assemble, scoped }: Plan, request: object): Promise<Enhancers> {
+    const { loader } = this.environment;
+    const contextId = loader.contextOf(request, scoped);
+    const instances = new Map<unknown, unknown>();
+    for (const source of scoped)
+      instances.set(source, await loader.load(source.wrapper, contextId));
+    return assemble(
+      <Instance>(source: Source<Instance>) =>
+        (source instanceof Scoped ? instances.get(source) : source) as Instance,
+    );
+  }
+}
+
+interface Plan {
+  readonly fixed: Enhancers | undefined;
+  readonly scoped: readonly Scoped[];
+  assemble(get: Get): Enhancers;
+}

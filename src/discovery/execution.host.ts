@@ -1,0 +1,83 @@
+import type { ContextType, ExecutionContext, Type } from '@nestjs/common';
+import type { Invocation, Target } from '../registry/entry.js';
+import { CapturedResponse } from './captured.response.js';
+
+/** What enhancers are told they are running for. */
+export interface Subject {
+  readonly type: Type;
+  /** Carries the method's metadata. */
+  readonly handler: (...args: unknown[]) => unknown;
+  readonly contextType: string;
+}
+
+/** Where an `ExecutionContext` has what is not an HTTP route's. */
+export const CONTEXT_INDEX = 3;
+export const TARGET_INDEX = 4;
+
+/**
+ * The `ExecutionContext` of a call. Its arguments start as an HTTP route's do, so that guards
+ * written for HTTP work unchanged: `[request, response, next, McpContext, target]`.
+ */
+export class ExecutionHost implements ExecutionContext {
+  constructor(
+    private readonly subject: Subject,
+    readonly call: Invocation,
+    private readonly target: Target | undefined,
+    private response?: object,
+  ) {}
+
+  getType<Name extends string = ContextType>(): Name {
+    return this.subject.contextType as Name;
+  }
+
+  getClass<Instance>(): Type<Instance> {
+    return this.subject.type as Type<Instance>;
+  }
+
+  getHandler(): Subject['handler'] {
+    return this.subject.handler;
+  }
+
+  getArgs<All extends unknown[]>(): All {
+    return [this.getRequest(), this.getResponse(), nothing, this.call.context, this.target] as All;
+  }
+
+  getArgByIndex<Value>(index: number): Value {
+    return (index === 0 ? this.getRequest() : this.getArgs()[index]) as Value;
+  }
+
+  getRequest<Request>(): Request {
+    return this.call.request as Request;
+  }
+
+  getResponse<Response>(): Response {
+    return (this.response ??= this.call.response ?? new CapturedResponse()) as Response;
+  }
+
+  getNext<Next>(): Next {
+    return nothing as Next;
+  }
+
+  switchToHttp(): this {
+    return this;
+  }
+
+  switchToRpc(): ReturnType<ExecutionContext['switchToRpc']> {
+    return { getData: () => this.getArgByIndex(0), getContext: () => this.getArgByIndex(1) };
+  }
+
+  switchToWs(): ReturnType<ExecutionContext['switchToWs']> {
+    return {
+      getClient: () => this.getArgByIndex(0),
+      getData: () => this.getArgByIndex(1),
+      getPattern: () => this.target?.entry.name ?? this.subject.handler.name,
+    };
+  }
+
+  /** The same call, for a filter whose writes must not reach the client. */
+  capturing(response: CapturedResponse): ExecutionHost {
+    return new ExecutionHost(this.subject, this.call, this.target, response);
+  }
+}
+
+function nothing(): void {}

@@ -1,0 +1,58 @@
+import type { Type } from '@nestjs/common';
+import type { ModulesContainer } from '@nestjs/core';
+import { type Declaration, declarationsOf, type Declared } from '../decorators/entry.metadata.js';
+import type { InstanceWrapper, NestModule } from '../nest-internals/metadata.js';
+
+/** A decorated method of a provider or controller. */
+export interface Site<Details = Declared> {
+  readonly declaration: Declaration<Details>;
+  readonly module: NestModule;
+  readonly wrapper: InstanceWrapper;
+  readonly type: Type;
+  /** Its name in messages. */
+  readonly origin: string;
+}
+
+/** Finds every method that was declared under `key`, in all modules. */
+export function scanProviders<Details = Declared>(
+  modules: ModulesContainer,
+  key?: string,
+): Site<Details>[] {
+  const all = [...modules.values()].flatMap((module) =>
+    [...module.providers.values(), ...module.controllers.values()]
+      .filter((wrapper) => !wrapper.isAlias)
+      .map((wrapper) => ({ module, wrapper })),
+  );
+  // A factory may hand out another provider's instance, which then belongs to that provider.
+  const seen = new Set<unknown>(
+    all.filter(({ wrapper }) => !wrapper.isNotMetatype).map(({ wrapper }) => wrapper.instance),
+  );
+  return all.flatMap(({ module, wrapper }) => {
+    if (wrapper.isNotMetatype && wrapper.instance) {
+      if (seen.has(wrapper.instance)) return [];
+      seen.add(wrapper.instance);
+    }
+    const type = classOf(wrapper);
+    if (!type) return [];
+    return declarationsOf<Details>(type.prototype as object, key).map((declaration) => ({
+      declaration,
+      module,
+      wrapper,
+      type,
+      origin: `${type.name}.${declaration.methodName}`,
+    }));
+  });
+}
+
+function classOf({ isNotMetatype, metatype, instance, token }: InstanceWrapper): Type | undefined {
+  if (!isNotMetatype) return metatype as Type;
+  // A request-scoped factory has made nothing yet, so only a class token can say what it will make.
+  if (!instance) return typeof token === 'function' ? (token as Type) : undefined;
+  try {
+    const type: unknown = (Object.getPrototypeOf(instance) as object | null)?.constructor;
+    return typeof type === 'function' ? (type as Type) : undefined;
+  } catch {
+    // Some providers are proxies that throw outside a request.
+    return undefined;
+  }
+}

@@ -1,0 +1,103 @@
+import { type ArgumentMetadata, type PipeTransform, ValidationPipe } from '@nestjs/common';
+import type { JsonObject } from '../protocol/json.js';
+import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
+import { templateFields } from '../registry/template-fields.js';
+import { propertiesOf } from '../registry/entry.factory.js';
+import { isDto } from '../schema/dto.js';
+import { compileFields, compileInput } from '../schema/input.compiler.js';
+import type { Field, InputSchema, SchemaSource } from '../schema/schema.types.js';
+import type { UriTemplate } from '../schema/uri-template.js';
+import { sourceOf, toField, untypedArguments } from './argument.field.js';
+import type { Callee, ParameterReader } from './enhanced.handler.js';
+import type { AmbientParameter, ArgumentParameter, Parameter } from './parameter.js';
+
+/** What a method takes, and how each parameter gets its share. */
+export interface Signature extends Pick<Callee, 'parameters' | 'toRequest'> {
+  readonly input: InputSchema;
+}
+
+export interface SignatureOptions {
+  readonly input: SchemaSource | undefined;
+  readonly strict: boolean;
+  readonly template?: UriTemplate;
+}
+
+export function createSignature(parameters: Parameter[], options: SignatureOptions): Signature {
+  const args = parameters.filter((parameter) => parameter.role === 'argument');
+  const input = compileSchema(args, options);
+  const { properties } = input.jsonSchema;
+  const stray = args.find(
+    ({ name }) => name && properties && !(name in propertiesOf(input.jsonSchema)),
+  );
+  if (stray) throw new Error(`@Args("${stray.name}") names nothing in its input. Add it there.`);
+  return {
+    input,
+    parameters: parameters.map((parameter) =>
+      parameter.role === 'argument' ? argumentReader(parameter) : ambientReader(parameter),
+    ),
+  };
+}
+
+export function ambientReader({ read, metadata }: AmbientParameter): ParameterReader {
+  return (_input, host, pipes) => (metadata ? applyPipes(read(host), pipes, metadata) : read(host));
+}
+
+/** A promise as soon as there is a pipe, so that one pipe's throw cannot strand another's promise. */
+export function applyPipes(
+  value: unknown,
+  pipes: readonly PipeTransform[],
+  metadata: ArgumentMetadata,
+): MaybePromise<unknown> {
+  if (pipes.length === 0) return value;
+  return pipes.reduce(
+    (piped, pipe) => piped.then((current) => pipe.transform(current, metadata) as unknown),
+    Promise.resolve(value),
+  );
+}
+
+function compileSchema(args: ArgumentParameter[], options: SignatureOptions): InputSchema {
+  const { strict, template } = options;
+  const whole = args.filter(({ name }) => name === undefined);
+  if (!options.input && new Set(whole.map(({ metadata }) => metadata.metatype)).size > 1) {
+    throw new Error('Its @Args() parameters have different types. Merge them into one class.');
+  }
+  const source = options.input ?? (whole[0] && sourceOf(whole[0]));
+  if (source) return compileInput(source, { strict });
+  if (whole[0] && !template) throw untypedArguments(whole[0], '@Args()');
+  if (args.length === 0 && !template) return compileInput(undefined, { strict });
+
+  const variables = templateFields(template);
+  const named = args
+    .filter(({ name }) => name !== undefined)
+    .map((parameter): Field => {
+      const variable = variables.find(({ name }) => name === parameter.name);
+      const field = toField(parameter, true);
+      const schema = { ...(field.type === Array && variable?.schema), ...field.schema };
+      return { ...field, schema, required: variable ? variable.required : field.required };
+    });
+  const fields = new Map([...variables, ...named].map((field) => [field.name, field]));
+  return compileFields([...fields.values()], { strict });
+}
+
+function argumentReader({ name, metadata }: ArgumentParameter): ParameterReader {
+  const pick = (all: unknown): unknown =>
+    name === undefined
+      ? all
+      : Object.hasOwn(all as object, name)
+        ? (all as JsonObject)[name]
+        : undefined;
+  const { metatype } = metadata;
+  return (input, _host, pipes) => {
+    const value = pick(input.value);
+    if (pipes.length === 0) return value;
+    if (!isDto(metatype) || !pipes.some(isValidator)) return applyPipes(value, pipes, metadata);
+    // A validating pipe transforms what it is given, and must not transform it a second time.
+    return andThen(applyPipes(pick(input.plain), pipes, metadata), (piped) =>
+      piped instanceof metatype || !pipes.every(isValidator) ? piped : value,
+    );
+  };
+}
+
+function isValidator(pipe: PipeTransform): boolean {
+  return pipe instanceof ValidationPipe || pipe.constructor.name.includes('Validation');
+}

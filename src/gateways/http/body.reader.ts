@@ -1,0 +1,80 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
+import { brotliDecompressSync, gunzipSync, inflateSync } from 'node:zlib';
+import { ErrorCode } from '../../protocol/error-code.js';
+import { ProtocolError } from '../../protocol/errors.js';
+import { quote } from '../../protocol/json.js';
+import { parseJson } from '../../protocol/jsonrpc.codec.js';
+import { messageTooLarge } from '../../server/connection.js';
+import type { McpLimits } from '../../server/limits.js';
+import { decodeText } from '../../transport/text.decoder.js';
+import { HttpRefusal } from './http.refusal.js';
+
+const JSON_TYPE = /^application\/([\w.-]+\+)?json\s*(;|$)/i;
+const CHARSET = /;\s*charset="?([\w-]+)/i;
+
+const DECOMPRESSORS = new Map([
+  ['gzip', gunzipSync],
+  ['deflate', inflateSync],
+  ['br', brotliDecompressSync],
+]);
+
+/**
+ * Reads a body as JSON. It never rejects: what is wrong comes as a `ProtocolError` in the body's
+ * place, so that the refusal takes the same way through middleware as any other request.
+ */
+export function readBody(
+  stream: Readable,
+  headers: IncomingHttpHeaders,
+  limits: McpLimits,
+): Promise<unknown> {
+  return new Promise((resolve) => {
+    let chunks: Buffer[] = [];
+    let size = 0;
+    // The rest is read and dropped: a client may not listen until it has sent everything.
+    const refuse = (error: ProtocolError): void => {
+      chunks = [];
+      size = Infinity;
+      resolve(error);
+    };
+    const type = headers['content-type'];
+    if (type !== 'application/json' && !JSON_TYPE.test(type ?? '')) {
+      refuse(new HttpRefusal(415, `Content-Type must be application/json, not ${quote(type)}.`));
+    } else if (Number(headers['content-length']) > limits.maxMessageSize) {
+      refuse(messageTooLarge(limits));
+    }
+    stream.on('data', (chunk: Buffer) => {
+      if (size === Infinity) return;
+      if ((size += chunk.length) > limits.maxMessageSize) refuse(messageTooLarge(limits));
+      else chunks.push(chunk);
+    });
+    stream.on('error', () => refuse(new HttpRefusal(400, 'The body was cut short.')));
+    stream.on('end', () => {
+      if (size === Infinity) return;
+      const bytes = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, size);
+      chunks = [];
+      resolve(parseBody(bytes, headers, limits));
+    });
+  });
+}
+
+/** The JSON in `bytes`, or the `ProtocolError` that says why there is none. */
+export function parseBody(bytes: Buffer, headers: IncomingHttpHeaders, limits: McpLimits): unknown {
+  const { 'content-type': type = '', 'content-encoding': encoding = 'identity' } = headers;
+  const decompress = DECOMPRESSORS.get(encoding.toLowerCase());
+  if (!decompress && encoding !== 'identity') {
+    return new HttpRefusal(
+      415,
+      `Content-Encoding must be gzip, deflate or br, not ${quote(encoding)}.`,
+    );
+  }
+  try {
+    const plain = decompress?.(bytes, { maxOutputLength: limits.maxMessageSize }) ?? bytes;
+    return parseJson(decodeText(plain, CHARSET.exec(type)?.[1]));
+  } catch (error) {
+    if (error instanceof ProtocolError) return error;
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (code === 'ERR_BUFFER_TOO_LARGE') return messageTooLarge(limits);
+    return new ProtocolError(ErrorCode.PARSE_ERROR, `Parse error: ${message}`);
+  }
+}

@@ -1,0 +1,36 @@
+import type { IncomingMessage } from 'node:http';
+import { isUpgrade } from '../websocket/upgrade.router.js';
+import type { HttpExchange, Route } from './http.exchange.js';
+
+/** All that is served at one path. */
+export interface MountPoint {
+  readonly path: string;
+  readonly upgrades: boolean;
+  readonly handle: (exchange: HttpExchange) => void;
+}
+
+export function toMountPoints(routes: readonly Route[]): MountPoint[] {
+  return [...new Set(routes.map(({ path }) => path))].map((path) => {
+    const here = routes.filter((route) => route.path === path);
+    const upgrade = here.find((route) => route.upgrade)?.handle;
+    const plain = here.find((route) => !route.upgrade)?.handle;
+    const either = (exchange: HttpExchange): void =>
+      (isUpgrade(exchange.req) ? upgrade : plain)?.(exchange);
+    return {
+      path,
+      upgrades: !!upgrade,
+      handle: upgrade && plain ? either : (upgrade ?? plain ?? either),
+    };
+  });
+}
+
+/** On a path that the application serves too, such as `/`: whether a request is an MCP client's. */
+export function isForMcp(req: IncomingMessage): boolean {
+  const { method, headers } = req;
+  const asksForStream = !!headers.accept?.includes('text/event-stream');
+  return method === 'POST' || 'mcp-session-id' in headers || asksForStream || isUpgrade(req);
+}
+
+export function pathTaken(path: string): Error {
+  return new Error(`A controller already serves POST ${path}. Give McpModule another "path".`);
+}

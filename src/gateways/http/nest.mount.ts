@@ -1,0 +1,32 @@
+import type { Server } from 'node:http';
+import { Logger } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { McpLimits } from '../../server/limits.js';
+import { routeUpgrades } from '../websocket/upgrade.router.js';
+import { type ExpressApp, mountOnExpress } from './express.mount.js';
+import { type FastifyApp, mountOnFastify } from './fastify.mount.js';
+import type { Route } from './http.exchange.js';
+import { toMountPoints } from './mount-point.js';
+
+/**
+ * Serves the routes on the application's own server, behind its middleware. They are not a
+ * controller's, since Nest would then run the global enhancers a second time around each call.
+ */
+export function mountOnNest(
+  adapter: AbstractHttpAdapter,
+  routes: readonly Route[],
+  limits: McpLimits,
+): void {
+  const type = adapter.getType();
+  for (const point of toMountPoints(routes)) {
+    if (type === 'express') mountOnExpress(adapter.getInstance<ExpressApp>(), point, limits);
+    else if (type === 'fastify') mountOnFastify(adapter.getInstance<FastifyApp>(), point, limits);
+    else
+      throw new Error(
+        `The "${type}" adapter is not supported. Use Express, Fastify or McpServer.attach().`,
+      );
+    if (point.upgrades) routeUpgrades(adapter.getHttpServer() as Server, point.path);
+  }
+  const logger = new Logger('McpServer');
+  for (const { name, path } of routes) logger.log(`Mapped {${path}} for ${name}`);
+}

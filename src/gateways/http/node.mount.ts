@@ -1,0 +1,37 @@
+import type { IncomingMessage, Server, ServerResponse } from 'node:http';
+import type { McpLimits } from '../../server/limits.js';
+import { routeUpgrades } from '../websocket/upgrade.router.js';
+import { readBody } from './body.reader.js';
+import { claimEvent, pathOf } from './event.claim.js';
+import { NodeExchange } from './http.exchange.js';
+import type { MountPoint } from './mount-point.js';
+
+/** Serves the paths on a plain Node server, whose own listeners get all else. Gives the undoing. */
+export function mountOnNode(
+  server: Server,
+  points: readonly MountPoint[],
+  limits: McpLimits,
+): () => void {
+  const byPath = new Map(points.map((point) => [point.path, point]));
+  const releases = points
+    .filter((point) => point.upgrades)
+    .map(({ path }) => routeUpgrades(server, path));
+  releases.push(
+    claimEvent(
+      server,
+      'request',
+      (req: IncomingMessage & { body?: unknown }, res: ServerResponse) => {
+        const point = byPath.get(pathOf(req));
+        if (!point) return false;
+        const body = req.method === 'POST' ? readBody(req, req.headers, limits) : Promise.resolve();
+        void body.then((value) => {
+          // Guards written for Express and Fastify expect these.
+          Object.assign(req, { body: value, params: {}, query: {}, ip: req.socket.remoteAddress });
+          point.handle(new NodeExchange(req, res, value));
+        });
+        return true;
+      },
+    ),
+  );
+  return () => releases.forEach((release) => release());
+}

@@ -1,0 +1,163 @@
+import { attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
+import { report } from '../../server/error.mapper.js';
+import type { ServerCore } from '../../server/server.core.js';
+import { formatEventId, logOf, type StreamPosition } from './event-id.js';
+import type { EventSink, SseWriter } from './sse.writer.js';
+import type { Producer, StreamHub } from './stream.hub.js';
+
+/** How soon a client should come back after the server has closed a connection. */
+const RETRY = 1000;
+
+export interface StreamSetting {
+  readonly core: ServerCore;
+  readonly hub: StreamHub;
+  readonly sessionId: string;
+  /** Whether the client can take an event that has an id and no data. */
+  readonly primes: boolean;
+  /** Nobody came back for the stream in time. */
+  onAbandoned(): void;
+}
+
+/**
+ * The producing side of a stream that outlives its connection. Every event is stored before it is
+ * sent. Once the first connection is gone, a reader on any replica follows the log and signals how
+ * far it has got, and until then each write stays pending, which holds the producer back.
+ */
+export class ResumableStream implements EventSink, Producer {
+  private readonly log: string;
+  private readonly stream: string;
+  private seq: number;
+  private read = 0;
+  private writer: SseWriter | undefined;
+  private readonly unread = new Map<number, () => void>();
+  private abandonment: NodeJS.Timeout | undefined;
+  private wakeDue = false;
+  private ended = false;
+  private storeFailed = false;
+
+  constructor(
+    writer: SseWriter,
+    start: StreamPosition,
+    private readonly setting: StreamSetting,
+  ) {
+    this.writer = writer;
+    this.stream = start.stream;
+    this.seq = start.seq;
+    this.log = logOf(setting.sessionId, start);
+    setting.hub.producers.set(this.log, this);
+    const primer = `id: ${formatEventId(start.stream, start.seq)}\nretry: ${RETRY}\ndata: \n\n`;
+    void this.store(
+      (events) => events.keep(this.log),
+      () => (setting.primes ? writer.writeRaw(primer) : undefined),
+    );
+    void writer.finished.then(() => this.detach());
+  }
+
+  write(data: string): MaybePromise<void> {
+    const seq = ++this.seq;
+    return this.store(
+      (events) => events.append(this.log, seq, data),
+      () => this.deliver(seq, data),
+    );
+  }
+
+  beat(): void {
+    this.writer?.beat();
+    void this.store((events) => events.keep(this.log), nothing);
+  }
+
+  /** Ends the connection and not the stream. */
+  disconnect(): void {
+    void this.store(
+      (events) => events.keep(this.log),
+      () => this.writer?.end(),
+    );
+  }
+
+  end(): void {
+    if (!this.stop()) return;
+    void this.store(
+      (events) => events.end(this.log),
+      () => (this.writer?.isOpen ? this.writer.end() : this.wakeReader()),
+    );
+  }
+
+  destroy(): void {
+    this.writer?.destroy();
+    this.end();
+  }
+
+  /** Another producer goes on with the log. */
+  handOver(): void {
+    this.stop();
+    this.writer?.destroy();
+  }
+
+  wasRead(seq: number): void {
+    // The client has given up on the first connection, even if this end has not noticed.
+    this.writer?.destroy();
+    this.detach();
+    this.abandonment?.refresh();
+    this.read = seq;
+    for (const [pending, release] of this.unread) {
+      if (pending > seq) break;
+      this.unread.delete(pending);
+      release();
+    }
+  }
+
+  private deliver(seq: number, data: string): MaybePromise<void> {
+    if (this.writer?.isOpen) return this.writer.write(data, formatEventId(this.stream, seq));
+    this.wakeReader();
+    if (this.ended || seq <= this.read) return;
+    return new Promise((release) => this.unread.set(seq, release));
+  }
+
+  private detach(): void {
+    if (!this.writer || this.ended) return;
+    this.writer = undefined;
+    const { core, primes, onAbandoned } = this.setting;
+    // A client that has seen no event id has nothing to come back with.
+    if (!primes && this.seq === 0) return onAbandoned();
+    this.abandonment = setTimeout(onAbandoned, core.limits.resumeTimeout).unref();
+  }
+
+  private stop(): boolean {
+    if (this.ended) return false;
+    this.ended = true;
+    clearTimeout(this.abandonment);
+    this.setting.hub.producers.delete(this.log);
+    for (const release of this.unread.values()) release();
+    this.unread.clear();
+    return true;
+  }
+
+  private wakeReader(): void {
+    if (this.wakeDue) return;
+    this.wakeDue = true;
+    queueMicrotask(() => {
+      this.wakeDue = false;
+      const signal = { type: 'stream-grew', stream: this.log } as const;
+      // A reader also polls, so a lost signal costs only time.
+      void attempt(() => this.setting.core.signals.publish(signal), nothing, nothing);
+    });
+  }
+
+  /** A store that fails costs the stream its resumability, and not its live reader. */
+  private store(
+    operation: (events: ServerCore['store']['events']) => MaybePromise<void>,
+    next: () => MaybePromise<void>,
+  ): MaybePromise<void> {
+    return attempt(
+      () => operation(this.setting.core.store.events),
+      next,
+      (error) => {
+        if (!this.storeFailed) report('The events of a stream could not be stored.', error);
+        this.storeFailed = true;
+        return next();
+      },
+    );
+  }
+}
+
+function nothing(): void {}

@@ -1,0 +1,78 @@
+import type { MaybePromise } from '../../protocol/maybe-promise.js';
+import { type Call, cancelled } from '../../server/call.js';
+import type { Outgoing } from '../../server/outbox.js';
+import { formatEventId, logOf, startOfNewStream, type StreamPosition } from './event-id.js';
+import { HttpChannel } from './http.channel.js';
+import type { ResumableStream } from './resumable.stream.js';
+import { SseWriter } from './sse.writer.js';
+
+/**
+ * A session's GET stream, which carries change notifications. Any replica can produce those, so a
+ * resumed stream takes over from the one before, instead of following it.
+ */
+export class StandaloneStream extends HttpChannel {
+  /** What is announced while the earlier events are being fetched. */
+  private held: Outgoing[] | undefined = [];
+
+  override send(message: Outgoing): MaybePromise<void> {
+    if (!this.held) return super.send(message);
+    this.held.push(message);
+  }
+
+  override beat(): void {
+    if (!this.held) super.beat();
+  }
+
+  /** Throws, with nothing sent, if the store cannot be reached. */
+  async serve(call: Call, from: StreamPosition | undefined): Promise<void> {
+    const { signals, store, notifier } = this.core;
+    const session = this.group as string;
+    try {
+      const replaced = signals.publish({ type: 'standalone-opened', session });
+      this.listen(call, session);
+      await replaced;
+      const missed = from && (await store.events.read(logOf(session, from), from.seq, Infinity));
+      if (call.aborted) return this.exchange.send(204, {});
+
+      const writer = new SseWriter(this.exchange);
+      // A log that has ended stopped recording at some point, and so is as good as lost.
+      if (from && missed && !missed.ended) {
+        let { seq } = from;
+        for (const data of missed.events)
+          void writer.write(data, formatEventId(from.stream, ++seq));
+        this.open(writer, { stream: from.stream, seq });
+      } else {
+        this.open(writer, startOfNewStream('standalone'));
+        if (from) notifier.resync(call);
+      }
+      const { held = [] } = this;
+      this.held = undefined;
+      for (const message of held) void this.send(message);
+    } catch (error) {
+      call.abort(cancelled('its stream could not be opened'));
+      throw error;
+    }
+  }
+
+  private listen(call: Call, session: string): void {
+    const { calls, notifier } = this.core;
+    const { standalone } = this.hub;
+    const stopListening = notifier.addSession(call, () =>
+      call.abort(cancelled('the server is closing')),
+    );
+    standalone.set(session, () => {
+      (this.sink as ResumableStream | undefined)?.handOver();
+      call.abort(cancelled('a newer stream replaces it'));
+    });
+    call.endless = true;
+    calls.add(call);
+    this.calls.push(call);
+    call.onAbort(() => {
+      stopListening();
+      standalone.delete(session);
+      calls.remove(call);
+      this.finish();
+    });
+    this.watch();
+  }
+}

@@ -1,0 +1,107 @@
+import { randomUUID } from 'node:crypto';
+import type { ServerCore } from '../../server/server.core.js';
+import type { EventPage } from '../../store/store.js';
+import { formatEventId, logOf, type StreamPosition } from './event-id.js';
+import type { HttpExchange } from './http.exchange.js';
+import { HttpRefusal } from './http.refusal.js';
+import { SseWriter } from './sse.writer.js';
+import type { Beating, Follower, StreamHub } from './stream.hub.js';
+
+const PAGE_SIZE = 256;
+const POLL_INTERVAL = 1000;
+
+/** The reading side of a resumed reply: it replays the log, and follows it until the reply is out. */
+export class StreamFollower implements Follower, Beating {
+  readonly reader = randomUUID();
+
+  private readonly log: string;
+  private seq: number;
+  private writer: SseWriter | undefined;
+  private grown = false;
+  private interrupt: (() => void) | undefined;
+
+  constructor(
+    private readonly core: ServerCore,
+    private readonly hub: StreamHub,
+    sessionId: string,
+    private readonly start: StreamPosition,
+  ) {
+    this.log = logOf(sessionId, start);
+    this.seq = start.seq;
+  }
+
+  /** Throws, before anything is sent, if the client would miss an event. */
+  async serve(exchange: HttpExchange): Promise<void> {
+    const first = await this.core.store.events.read(this.log, this.seq, PAGE_SIZE);
+    if (!first) {
+      throw new HttpRefusal(
+        410,
+        'The events after this Last-Event-ID are gone. Send the request again.',
+      );
+    }
+    if (first.ended && first.events.length === 0) return exchange.send(204, {});
+
+    const { hub, log } = this;
+    const writer = (this.writer = new SseWriter(exchange));
+    void writer.finished.then(() => this.wake());
+    hub.followers.get(log)?.supersede();
+    hub.followers.set(log, this);
+    hub.beating.add(this);
+    // If the store fails now, the client comes back with the last id that it got.
+    await this.follow(writer, first).catch(() => writer.end());
+    hub.beating.delete(this);
+    if (hub.followers.get(log) === this) hub.followers.delete(log);
+  }
+
+  wake(): void {
+    this.grown = true;
+    this.interrupt?.();
+  }
+
+  supersede(): void {
+    this.writer?.destroy();
+  }
+
+  beat(): void {
+    this.writer?.beat();
+  }
+
+  shutDown(): void {
+    this.writer?.end();
+  }
+
+  private async follow(writer: SseWriter, first: EventPage): Promise<void> {
+    const { store, signals, limits } = this.core;
+    const { log: stream, reader } = this;
+    let page: EventPage | undefined = first;
+    await signals.publish({ type: 'stream-read', stream, reader, seq: this.seq });
+    while (page && writer.isOpen) {
+      await this.send(writer, page);
+      if (page.ended || !writer.isOpen) break;
+      await signals.publish({ type: 'stream-read', stream, reader, seq: this.seq });
+      if (page.events.length === 0)
+        await this.pause(Math.min(POLL_INTERVAL, limits.resumeTimeout / 3));
+      this.grown = false;
+      page = await store.events.read(stream, this.seq, PAGE_SIZE);
+    }
+    writer.end();
+  }
+
+  private async send(writer: SseWriter, { events }: EventPage): Promise<void> {
+    const writes = events.map((data) =>
+      writer.write(data, formatEventId(this.start.stream, ++this.seq)),
+    );
+    const backlog = writes.at(-1);
+    if (!backlog) return;
+    const stall = setTimeout(() => writer.destroy(), this.core.limits.stallTimeout);
+    await backlog;
+    clearTimeout(stall);
+  }
+
+  private async pause(longest: number): Promise<void> {
+    if (this.grown) return;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resume) => (timer = setTimeout((this.interrupt = resume), longest)));
+    clearTimeout(timer);
+  }
+}

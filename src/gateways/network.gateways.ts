@@ -1,0 +1,92 @@
+import { METADATA_PATH, metadataPath, ResourceServer } from '../auth/resource-server.js';
+import type { ServerCore } from '../server/server.core.js';
+import { type GatewayOptions, type GatewayPaths, gatewayPaths } from './gateway.options.js';
+import type { HttpExchange, Route } from './http/http.exchange.js';
+import { HttpGate } from './http/http.gate.js';
+import { HttpGateway } from './http/http.gateway.js';
+import { LegacySseGateway } from './http/legacy-sse.gateway.js';
+import { OriginPolicy } from './http/origin.policy.js';
+import { StreamHub } from './http/stream.hub.js';
+import { SocketServer } from './websocket/socket.server.js';
+import { WebSocketGateway } from './websocket/websocket.gateway.js';
+
+/** A server's HTTP, WebSocket and HTTP+SSE gateways, as routes that any HTTP server can mount. */
+export class NetworkGateways {
+  readonly paths: GatewayPaths;
+  readonly sockets: SocketServer | undefined;
+
+  private readonly origins: OriginPolicy;
+  private readonly oauth: ResourceServer | undefined;
+  private readonly hub: StreamHub;
+
+  constructor(
+    private readonly core: ServerCore,
+    private readonly options: GatewayOptions,
+  ) {
+    const { websocket, allowedOrigins, auth } = options;
+    this.paths = gatewayPaths(options);
+    this.origins = new OriginPolicy(allowedOrigins);
+    this.oauth = auth && new ResourceServer(auth);
+    this.hub = new StreamHub(core);
+    const settings = { subprotocol: 'mcp', maxFrameSize: core.limits.maxMessageSize };
+    const heartbeatInterval =
+      typeof websocket === 'object' ? websocket.heartbeatInterval : undefined;
+    this.sockets = websocket ? new SocketServer({ ...settings, heartbeatInterval }) : undefined;
+  }
+
+  /**
+   * @param prefixed Gives the path at which a configured one is served.
+   * @param alone Whether no other server could claim the metadata at the root.
+   */
+  routes(prefixed: (path: string) => string, alone: boolean): Route[] {
+    const { core, hub, sockets } = this;
+    const [http, websocket, sse] = (['http', 'websocket', 'sse'] as const).map((name) => {
+      const path = this.paths[name];
+      return path && prefixed(path);
+    });
+    const mainPath = http ?? websocket ?? sse;
+    if (!mainPath) return [];
+    const gate = new HttpGate(core, this.origins, this.oauth, mainPath);
+    const routes: Route[] = this.metadataRoutes(gate, mainPath, alone);
+    if (http)
+      routes.push({ name: 'HTTP', path: http, handle: new HttpGateway(core, gate, hub).handle });
+    if (sse)
+      routes.push({
+        name: 'HTTP+SSE',
+        path: sse,
+        handle: new LegacySseGateway(core, gate, hub, sse).handle,
+      });
+    if (websocket && sockets) {
+      routes.push({
+        name: 'WebSocket',
+        path: websocket,
+        upgrade: true,
+        handle: new WebSocketGateway(core, gate, sockets).handle,
+      });
+    }
+    return routes;
+  }
+
+  close(): void {
+    this.hub.close();
+    this.sockets?.close();
+  }
+
+  /** RFC 9728 puts these at the root of the host, whatever the application's prefix. */
+  private metadataRoutes(gate: HttpGate, mainPath: string, alone: boolean): Route[] {
+    const { oauth } = this;
+    if (!oauth) return [];
+    const { resource } = this.options.auth ?? {};
+    const paths = new Set([metadataPath(resource ? new URL(resource).pathname : mainPath)]);
+    if (alone) paths.add(METADATA_PATH);
+    const handle = (exchange: HttpExchange): void => {
+      const open = { 'access-control-allow-origin': '*', 'access-control-allow-headers': '*' };
+      const { method } = exchange.req;
+      if (method !== 'GET')
+        return exchange.send(method === 'OPTIONS' ? 204 : 405, { ...open, allow: 'GET' });
+      const body = JSON.stringify(oauth.metadata(gate.resourceUrl(exchange)));
+      exchange.send(200, { ...open, 'content-type': 'application/json' }, body);
+    };
+    return [...paths].map((path) => ({ name: 'OAuth metadata', path, handle }));
+  }
+}

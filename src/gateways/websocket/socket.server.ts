@@ -1,0 +1,45 @@
+import { EventEmitter } from 'node:events';
+import { type WebSocket, WebSocketServer } from 'ws';
+import { WebSocketTransport } from '../../transport/websocket.transport.js';
+import type { HttpExchange } from '../http/http.exchange.js';
+import { headOf } from './upgrade.router.js';
+
+/** A frame over the limit gets an error. One this many times over is not worth reading to its end. */
+const DISCONNECT_FACTOR = 4;
+
+export interface SocketSettings {
+  readonly subprotocol?: string;
+  readonly maxFrameSize: number;
+  readonly heartbeatInterval?: number;
+}
+
+/** Turns upgrade requests into transports. It knows no protocol. */
+export class SocketServer extends EventEmitter {
+  private readonly server: WebSocketServer;
+
+  constructor(private readonly settings: SocketSettings) {
+    super();
+    const { subprotocol, maxFrameSize } = settings;
+    this.server = new WebSocketServer({
+      noServer: true,
+      clientTracking: false,
+      maxPayload: Math.min(maxFrameSize * DISCONNECT_FACTOR, 2 ** 31 - 1),
+      handleProtocols: (offered) => (subprotocol && offered.has(subprotocol) ? subprotocol : false),
+    });
+  }
+
+  upgrade(exchange: HttpExchange, serve: (transport: WebSocketTransport) => void): void {
+    const { req, res } = exchange;
+    exchange.takeOver();
+    res.statusCode = 101;
+    this.server.handleUpgrade(req, req.socket, headOf(req) as Buffer, (socket: WebSocket) => {
+      const start = (): void => serve(new WebSocketTransport(socket, this.settings));
+      // In an HTTP application Nest's gateway listens; a server of its own has none.
+      if (!this.emit('connection', socket, start)) start();
+    });
+  }
+
+  close(): void {
+    this.server.close();
+  }
+}

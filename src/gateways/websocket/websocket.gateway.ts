@@ -1,0 +1,24 @@
+import type { ServerCore } from '../../server/server.core.js';
+import type { HttpExchange } from '../http/http.exchange.js';
+import type { HttpGate } from '../http/http.gate.js';
+import { HttpRefusal } from '../http/http.refusal.js';
+import type { SocketServer } from './socket.server.js';
+import { isUpgrade } from './upgrade.router.js';
+
+/** MCP over WebSocket: one JSON-RPC message in each text frame. */
+export class WebSocketGateway {
+  constructor(
+    private readonly core: ServerCore,
+    private readonly gate: HttpGate,
+    private readonly sockets: SocketServer,
+  ) {}
+
+  readonly handle = (exchange: HttpExchange): void =>
+    this.gate.enter(exchange, 'websocket', async (origin) => {
+      if (!isUpgrade(exchange.req)) throw new HttpRefusal(426, 'This is a WebSocket endpoint.');
+      await this.gate.screenConnection(origin, 'upgrade');
+      this.sockets.upgrade(exchange, (transport) => {
+        void this.core.connect(transport, { ...origin, response: undefined }).serve(transport);
+      });
+    });
+}

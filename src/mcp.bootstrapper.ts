@@ -1,0 +1,124 @@
+import {
+  Inject,
+  Injectable,
+  type OnApplicationShutdown,
+  type OnModuleInit,
+  RequestMethod,
+  type Type,
+} from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from '@nestjs/core';
+import { HandlerFactory } from './discovery/handler.factory.js';
+import { McpExplorer } from './discovery/mcp.explorer.js';
+import { type McpEndpoint, MiddlewareAudit } from './discovery/middleware.audit.js';
+import { gatewayPaths } from './gateways/gateway.options.js';
+import { mountOnNest } from './gateways/http/nest.mount.js';
+import { declareGateway } from './gateways/websocket/nest.gateway.js';
+import type { McpModuleOptions } from './mcp.options.js';
+import { McpServer } from './mcp.server.js';
+import { InstanceLoader } from './nest-internals/instance.loader.js';
+import { MiddlewareRecorder } from './nest-internals/middleware.recorder.js';
+import { withGlobalPrefix } from './nest-internals/route-path.js';
+import type { McpInterceptor } from './server/mcp.interceptor.js';
+
+export const MCP_OPTIONS = 'perch-mcp:options';
+
+/** Every instance that the application's modules provide under a token. */
+export function findAll<Instance>(modules: ModulesContainer, token: string): Instance[] {
+  return [...modules.values()].flatMap(
+    (module) => (module.providers.get(token)?.instance as Instance) ?? [],
+  );
+}
+
+/** Takes one server through the application's life: built, filled, mounted and closed. */
+@Injectable()
+export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
+  private readonly server: McpServer;
+  private readonly handlers: HandlerFactory;
+  private readonly middleware: MiddlewareRecorder;
+
+  constructor(
+    @Inject(MCP_OPTIONS) private readonly options: McpModuleOptions,
+    private readonly config: ApplicationConfig,
+    private readonly modules: ModulesContainer,
+    private readonly moduleRef: ModuleRef,
+    private readonly adapterHost: HttpAdapterHost,
+  ) {
+    const excludedInterceptors = options.excludeInterceptors ?? [];
+    this.handlers = new HandlerFactory({
+      config,
+      loader: new InstanceLoader(moduleRef),
+      excludedInterceptors,
+    });
+    this.middleware = new MiddlewareRecorder(modules, adapterHost);
+    this.server = new McpServer(options, this.handlers.bindFunction);
+  }
+
+  /** Nest looks for gateways before any lifecycle hook runs. */
+  async createServer(gateway: Type): Promise<McpServer> {
+    const { server, config, modules, adapterHost } = this;
+    await declareGateway(gateway, `mcp:${server.name}`, server.gateways.sockets, {
+      config,
+      modules,
+      adapterHost,
+    });
+    return server;
+  }
+
+  async onModuleInit(): Promise<void> {
+    const { options, config, modules, handlers } = this;
+    const { core, gateways } = this.server;
+    const servers = findAll<McpModuleOptions>(modules, MCP_OPTIONS);
+    assertDistinct(servers);
+
+    const middleware = new MiddlewareAudit(this.middleware, config, endpointsOf(options));
+    const strictArguments = options.strictArguments ?? false;
+    const explorer = new McpExplorer({ modules, config, handlers, middleware, strictArguments });
+    await explorer.explore(core.catalog, options.name, servers);
+    for (const interceptor of options.interceptors ?? [])
+      core.interceptors.use(await this.resolve(interceptor));
+    core.notifier.start();
+
+    const adapter = this.adapterHost.httpAdapter;
+    if (!adapter) return;
+    const prefixed = (path: string): string => withGlobalPrefix(config, path, RequestMethod.POST);
+    mountOnNest(adapter, gateways.routes(prefixed, servers.length === 1), core.limits);
+  }
+
+  /** Last of all, since other providers may announce changes while they close. */
+  onApplicationShutdown(): Promise<void> {
+    return this.server.core.close();
+  }
+
+  private async resolve(
+    interceptor: McpInterceptor | Type<McpInterceptor>,
+  ): Promise<McpInterceptor> {
+    if (typeof interceptor !== 'function') return interceptor;
+    const provided = [...this.modules.values()].some((module) => module.providers.has(interceptor));
+    return provided
+      ? this.moduleRef.get(interceptor, { strict: false })
+      : this.moduleRef.create(interceptor);
+  }
+}
+
+function endpointsOf(options: McpModuleOptions): McpEndpoint[] {
+  return Object.entries(gatewayPaths(options)).flatMap(([gateway, path]: [string, string?]) =>
+    path
+      ? [{ path, method: gateway === 'websocket' ? RequestMethod.GET : RequestMethod.POST }]
+      : [],
+  );
+}
+
+function assertDistinct(servers: readonly McpModuleOptions[]): void {
+  const owners = new Map<string, McpModuleOptions>();
+  for (const server of servers) {
+    const paths = Object.values(gatewayPaths(server)).filter(Boolean) as string[];
+    for (const claim of [`the name "${server.name}"`, ...paths.map((path) => `the path ${path}`)]) {
+      const owner = owners.get(claim) ?? server;
+      owners.set(claim, owner);
+      if (owner === server) continue;
+      throw new Error(
+        `The MCP servers "${owner.name}" and "${server.name}" both have ${claim}. Change one.`,
+      );
+    }
+  }
+}

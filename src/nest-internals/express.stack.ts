@@ -1,0 +1,53 @@
+import { PATH_METADATA } from './metadata.js';
+
+export interface Layer {
+  readonly name: string;
+  readonly handle: unknown;
+  readonly route?: { path: unknown; methods: Record<string, boolean>; stack: { handle: object }[] };
+  match(path: string): boolean;
+}
+
+/**
+ * Express runs its layers in the order of their adding, and a module can only add after the body
+ * parsers and the controllers. So Perch adds its layers and then moves them.
+ */
+export class ExpressStack {
+  readonly layers: Layer[];
+
+  constructor(app: unknown) {
+    const { _router } = app as { _router?: { stack: Layer[] } };
+    this.layers = (_router ?? (app as { router: { stack: Layer[] } }).router).stack;
+  }
+
+  /** Ahead of the application's body parser and its size limit. */
+  addFirst(add: () => void): void {
+    this.addAt(0, add);
+  }
+
+  /** Behind all middleware, and ahead of a controller's `:param` or wildcard. */
+  addBeforeControllers(add: () => void): void {
+    const first = this.layers.findIndex(isControllerRoute);
+    this.addAt(first === -1 ? this.layers.length : first, add);
+  }
+
+  hasController(method: string, path: string): boolean {
+    return this.layers.some(
+      (layer) =>
+        isControllerRoute(layer) &&
+        layer.route?.path === path &&
+        layer.route.methods[method.toLowerCase()],
+    );
+  }
+
+  private addAt(index: number, add: () => void): void {
+    const before = this.layers.length;
+    add();
+    this.layers.splice(index, 0, ...this.layers.splice(before));
+  }
+}
+
+/** Nest copies a controller method's metadata to the handler that it mounts. */
+function isControllerRoute({ route }: Layer): boolean {
+  const handler = route?.stack[0]?.handle;
+  return handler !== undefined && Reflect.hasMetadata(PATH_METADATA, handler);
+}

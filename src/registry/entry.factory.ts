@@ -1,0 +1,157 @@
+import { assertScopes } from '../auth/mcp-auth.js';
+import { isJsonObject, type JsonObject, type JsonSchema } from '../protocol/json.js';
+import type { Described, PromptArgument } from '../protocol/mcp.types.js';
+import { findMirroredParams } from '../protocol/mirrored-headers.js';
+import { compileOutput } from '../schema/output.compiler.js';
+import { UriTemplate } from '../schema/uri-template.js';
+import type {
+  Binding,
+  Entry,
+  MethodEntry,
+  PromptEntry,
+  ResourceEntry,
+  TemplateEntry,
+  ToolEntry,
+} from './entry.js';
+import type {
+  EntryOptions,
+  ListedOptions,
+  PromptOptions,
+  ResourceOptions,
+  ToolOptions,
+} from './entry.options.js';
+
+export type Named<Options> = Options & { name: string };
+
+const DEPRECATED_KEY = 'perch-mcp/deprecated';
+
+/** The first segments of the methods that MCP defines. */
+const RESERVED_METHOD =
+  /^(initialize|ping)$|^(rpc\.|(completion|elicitation|logging|prompts|resources|roots|sampling|server|subscriptions|tasks|tools)\/)|^notifications\/(cancelled|initialized)$/;
+
+export function createTool(options: Named<ToolOptions>, binding: Binding): ToolEntry {
+  const { deprecated, annotations } = options;
+  const inputSchema = binding.input.jsonSchema;
+  const output = options.output && compileOutput(options.output);
+  const definition = {
+    ...describe(options),
+    ...(deprecated && describeDeprecation(options)),
+    inputSchema,
+    ...defined({ outputSchema: output?.jsonSchema, annotations }),
+  };
+  const mirrored = findMirroredParams(inputSchema);
+  return { kind: 'tool', ...bind(options, binding), definition, output, mirrored };
+}
+
+export function createResource(
+  options: Named<ResourceOptions>,
+  binding: Binding,
+): ResourceEntry | TemplateEntry {
+  const { uri, mimeType, annotations, size, cache } = options;
+  const template = parseResourceUri(uri);
+  const described = { ...describe(options), ...defined({ mimeType, annotations }) };
+  const bound = { ...bind(options, binding), key: uri };
+  assertCacheHint(cache);
+  assertVariables(binding.input.jsonSchema, template, uri);
+  assertCompleters(options, template?.variables.map(({ name }) => name) ?? []);
+  if (template) {
+    return { kind: 'template', ...bound, definition: { ...described, uriTemplate: uri }, template };
+  }
+  if (options.list) throw new Error('Only a template can list resources. Remove "list".');
+  return { kind: 'resource', ...bound, definition: { ...described, uri, ...defined({ size }) } };
+}
+
+export function createPrompt(options: Named<PromptOptions>, binding: Binding): PromptEntry {
+  const schema = binding.input.jsonSchema;
+  const args = Object.entries(propertiesOf(schema)).map(([name, { title, description }]) => ({
+    name,
+    ...defined({ title, description }),
+    required: requiredOf(schema).includes(name),
+  })) as PromptArgument[];
+  assertCompleters(options, Object.keys(propertiesOf(schema)));
+  const definition = { ...describe(options), arguments: args };
+  return { kind: 'prompt', ...bind(options, binding), definition };
+}
+
+export function createMethod(options: Named<EntryOptions>, binding: Binding): MethodEntry {
+  if (RESERVED_METHOD.test(options.name)) {
+    throw new Error(`"${options.name}" is a name of MCP's own. Use a prefix such as "acme/".`);
+  }
+  return { kind: 'method', ...bind(options, binding), definition: { name: options.name } };
+}
+
+/** The template, or nothing for a fixed URI. Throws if it is neither. */
+export function parseResourceUri(uri: string): UriTemplate | undefined {
+  if (typeof uri === 'string' && /[{}]/.test(uri)) return new UriTemplate(uri);
+  if (typeof uri === 'string' && /^[a-z][a-z\d+.-]*:\S*$/i.test(uri)) return undefined;
+  throw new Error(`${JSON.stringify(uri)} is not a URI. Give it a scheme, as in "orders://open".`);
+}
+
+/** What is allowed, but refused by some hosts. */
+export function warningsOf(entry: Entry): string[] {
+  if (entry.kind !== 'tool') return [...entry.input.warnings];
+  const warnings = [...entry.input.warnings, ...(entry.output?.warnings ?? [])];
+  if (!/^[\w-]{1,64}$/.test(entry.name)) {
+    warnings.push(
+      `Several hosts refuse the tool name "${entry.name}". Keep to 64 letters, digits, "_" and "-".`,
+    );
+  }
+  return warnings;
+}
+
+export function propertiesOf(schema: JsonSchema): Record<string, JsonSchema> {
+  return isJsonObject(schema.properties) ? (schema.properties as Record<string, JsonSchema>) : {};
+}
+
+export function requiredOf(schema: JsonSchema): string[] {
+  return Array.isArray(schema.required) ? (schema.required as string[]) : [];
+}
+
+export function assertCacheHint(cache: ResourceOptions['cache']): void {
+  const { ttlMs = 0, cacheScope = 'private' } = cache ?? {};
+  if (Number.isInteger(ttlMs) && ttlMs >= 0 && ['public', 'private'].includes(cacheScope)) return;
+  throw new Error('"cache" takes a whole ttlMs of 0 or more, and "public" or "private".');
+}
+
+function bind<Options extends Named<EntryOptions>>(
+  options: Options,
+  binding: Binding,
+): Binding & { name: string; key: string; scopes: readonly string[]; options: Options } {
+  const { name, scopes = [], timeout = 1 } = options;
+  if (typeof name !== 'string' || name === '') throw new Error('Give it a name.');
+  if (!(timeout > 0)) throw new Error('"timeout" must be a positive number of milliseconds.');
+  assertScopes(scopes);
+  return { ...binding, name, key: name, scopes, options };
+}
+
+function describe(options: Named<ListedOptions>): Described & { _meta?: JsonObject } {
+  const { name, title, description, icons, _meta } = options;
+  return { name, ...defined({ title, description, icons, _meta }) };
+}
+
+/** MCP has no field for this, so the model is told in the description and programs in `_meta`. */
+function describeDeprecation({ deprecated, description, _meta }: ToolOptions): ListedOptions {
+  const notice = typeof deprecated === 'string' ? `Deprecated: ${deprecated}` : 'Deprecated.';
+  return {
+    description: description ? `${notice}\n\n${description}` : notice,
+    _meta: { ..._meta, [DEPRECATED_KEY]: deprecated },
+  };
+}
+
+function assertVariables(schema: JsonSchema, template: UriTemplate | undefined, uri: string): void {
+  const variables = template?.variables.map(({ name }) => name) ?? [];
+  const missing = requiredOf(schema).find((name) => !variables.includes(name));
+  if (missing === undefined) return;
+  throw new Error(`It needs the argument "${missing}", but "${uri}" has no {${missing}}. Add it.`);
+}
+
+function assertCompleters({ complete = {} }: PromptOptions, names: string[]): void {
+  const unknown = Object.keys(complete).find((name) => !names.includes(name));
+  if (unknown === undefined) return;
+  throw new Error(`"complete" names "${unknown}", but the arguments are: ${names.join(', ')}.`);
+}
+
+function defined<Fields extends JsonObject>(fields: Fields): Partial<Fields> {
+  const entries = Object.entries(fields).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(entries) as Partial<Fields>;
+}

@@ -1,0 +1,12 @@
+import type { Field } from '../schema/schema.types.js';
+import type { UriTemplate } from '../schema/uri-template.js';
+
+/** A template's variables as arguments, for a method that gives them no types of its own. */
+export function templateFields(template: UriTemplate | undefined): Field[] {
+  return (template?.variables ?? []).map(({ name, required, list }) => ({
+    name,
+    required,
+    type: list ? Array : String,
+    ...(list && { schema: { items: { type: 'string' } } }),
+  }));
+}

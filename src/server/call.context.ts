@@ -1,0 +1,187 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { McpAuth } from '../auth/mcp-auth.js';
+import { isJsonObject, type JsonObject, toJsonValue } from '../protocol/json.js';
+import { isRequestId } from '../protocol/jsonrpc.codec.js';
+import type { RequestId } from '../protocol/jsonrpc.js';
+import type { MaybePromise } from '../protocol/maybe-promise.js';
+import {
+  type ClientCapabilities,
+  type ElicitResult,
+  type Implementation,
+  LOG_LEVELS,
+  type LogLevel,
+  type Root,
+  type SamplingResult,
+} from '../protocol/mcp.types.js';
+import type { ProtocolVersion } from '../protocol/revisions.js';
+import {
+  type AskOptions,
+  McpContext,
+  type McpLogger,
+  type McpTransportName,
+} from '../registry/mcp-context.js';
+import type { SchemaSource } from '../schema/schema.types.js';
+import type { Call } from './call.js';
+import {
+  formQuestion,
+  type Question,
+  rootsQuestion,
+  samplingQuestion,
+  urlQuestion,
+} from './input/questions.js';
+import type { Messenger } from './messenger.js';
+
+/** A method that only awaits its own messages would otherwise never let a cancellation in. */
+const MESSAGES_PER_TURN = 256;
+
+/** The `McpContext` of one call. */
+export class CallContext extends McpContext {
+  // Truly private: loggers and serializers that are handed a context must not walk the server.
+  readonly #call: Call;
+  readonly #messenger: Messenger;
+  #log: McpLogger | undefined;
+  #progress = -Infinity;
+  #sent = 0;
+
+  constructor(call: Call, messenger: Messenger) {
+    super();
+    this.#call = call;
+    this.#messenger = messenger;
+  }
+
+  get signal(): AbortSignal {
+    return this.#call.signal;
+  }
+
+  get auth(): McpAuth | undefined {
+    return this.#call.auth;
+  }
+
+  get clientInfo(): Implementation | undefined {
+    return this.#call.client?.clientInfo;
+  }
+
+  get clientCapabilities(): ClientCapabilities {
+    return this.#call.client?.capabilities ?? {};
+  }
+
+  get protocolVersion(): ProtocolVersion {
+    return this.#call.revision.version;
+  }
+
+  get transport(): McpTransportName {
+    return this.#call.transport;
+  }
+
+  get requestId(): RequestId | undefined {
+    return this.#call.id;
+  }
+
+  get sessionId(): string | undefined {
+    return this.#call.sessionId;
+  }
+
+  get meta(): JsonObject {
+    const { _meta } = this.#call.params;
+    return isJsonObject(_meta) ? _meta : {};
+  }
+
+  get uri(): string | undefined {
+    const { method, params } = this.#call;
+    return method.startsWith('resources/') ? (params.uri as string | undefined) : undefined;
+  }
+
+  get suspended(): boolean {
+    return this.#call.suspended;
+  }
+
+  get log(): McpLogger {
+    if (this.#log) return this.#log;
+    const log = (level: LogLevel, data: unknown, logger?: string): Promise<void> =>
+      this.#send('notifications/message', this.#logParams(level, data, logger));
+    const shorthands = LOG_LEVELS.map((level) => [level, log.bind(undefined, level)]);
+    return (this.#log = Object.assign(log, Object.fromEntries(shorthands)) as McpLogger);
+  }
+
+  progress(current: number, total?: number, message?: string): Promise<void> {
+    return this.#send('notifications/progress', this.#progressParams(current, total, message));
+  }
+
+  elicit(url: URL, message: string, options?: AskOptions): Promise<ElicitResult<undefined>>;
+  elicit<Form>(
+    form: SchemaSource<Form>,
+    message: string,
+    options?: AskOptions,
+  ): Promise<ElicitResult<Form>>;
+  elicit(subject: SchemaSource | URL, message: string, options?: AskOptions): Promise<unknown> {
+    return this.#ask(options, (call) =>
+      subject instanceof URL
+        ? urlQuestion(call, subject, message)
+        : formQuestion(call, subject, message),
+    );
+  }
+
+  sample(
+    request: Parameters<McpContext['sample']>[0],
+    options?: AskOptions,
+  ): Promise<SamplingResult> {
+    return this.#ask(options, (call) => samplingQuestion(call, request));
+  }
+
+  roots(options?: AskOptions): Promise<Root[]> {
+    return this.#ask(options, rootsQuestion);
+  }
+
+  async once<Result>(key: string, effect: () => MaybePromise<Result>): Promise<Result> {
+    return (await this.#call.useAsker().once(key, effect)) as Result;
+  }
+
+  closeStream(): void {
+    if (!this.#call.finished) this.#call.channel.closeStream?.();
+  }
+
+  #ask<Answer>(
+    options: AskOptions | undefined,
+    pose: (call: Call) => Question<Answer>,
+  ): Promise<Answer> {
+    const ask = async (): Promise<Answer> => {
+      const { request, read } = pose(this.#call);
+      return read(await this.#call.useAsker().ask(request, options?.key));
+    };
+    const answer = ask();
+    // A method may start several questions and unwind on the first, never awaiting the others.
+    answer.catch(() => {});
+    return answer;
+  }
+
+  async #send(method: string, params: JsonObject | undefined): Promise<void> {
+    const call = this.#call;
+    const wanted = params && call.channel.streams && !call.finished && !call.aborted;
+    const backlog = wanted ? this.#messenger.notify(call, method, params) : undefined;
+    if (backlog) await backlog;
+    if (++this.#sent % MESSAGES_PER_TURN === 0) await nextTurn();
+  }
+
+  #progressParams(progress: number, total?: number, message?: string): JsonObject | undefined {
+    const { progressToken } = this.meta;
+    // The spec has progress increase with every notification.
+    if (!isRequestId(progressToken) || !Number.isFinite(progress) || progress <= this.#progress) {
+      return undefined;
+    }
+    this.#progress = progress;
+    const params: JsonObject = { progressToken, progress };
+    if (Number.isFinite(total)) params.total = total;
+    if (message !== undefined && this.#call.revision.progressMessage) params.message = message;
+    return params;
+  }
+
+  #logParams(level: LogLevel, data: unknown, logger?: string): JsonObject | undefined {
+    const { client, revision } = this.#call;
+    if (!LOG_LEVELS.includes(level)) {
+      throw new TypeError(`ctx.log takes a level first, one of: ${LOG_LEVELS.join(', ')}.`);
+    }
+    const wanted = client?.logLevel ?? (revision.stateless ? undefined : 'info');
+    if (!wanted || LOG_LEVELS.indexOf(level) < LOG_LEVELS.indexOf(wanted)) return undefined;
+    return { level, ...(logger && { logger }), data: toJsonValue(data) ?? null };
+  }
+}

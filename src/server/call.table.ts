@@ -1,0 +1,130 @@
+import { invalidToken } from '../auth/resource-server.js';
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError } from '../protocol/errors.js';
+import type { RequestId } from '../protocol/jsonrpc.js';
+import { type Call, cancelled } from './call.js';
+import type { Channel } from './channel.js';
+import { citeLimit, MAX_DELAY, type McpLimits } from './limits.js';
+
+/** Deadlines this close together are met by one sweep. */
+const SWEEP_SLACK = 20;
+
+/** The calls that are waiting on something. One that is answered at once never gets here. */
+export class CallTable {
+  private readonly calls = new Set<Call>();
+  private readonly groups = new Map<Channel['group'], Set<Call>>();
+  private readonly waiters = new Map<Channel['group'] | this, (() => void)[]>();
+  private sweeper: NodeJS.Timeout | undefined;
+  private sweepAt = Infinity;
+
+  constructor(private readonly limits: McpLimits) {}
+
+  get size(): number {
+    return this.calls.size;
+  }
+
+  assertRoom(call: Call): void {
+    const { limits } = this;
+    const { group } = call.channel;
+    // Behind an asynchronous interceptor, the call is in the table already.
+    const itself = call.deadline === Infinity ? 0 : 1;
+    const own = (this.groups.get(group)?.size ?? 0) - itself;
+    if (own < limits.maxCallsInFlight && this.calls.size - itself < limits.maxTotalCalls) return;
+    const limit = own < limits.maxCallsInFlight ? 'maxTotalCalls' : 'maxCallsInFlight';
+    const message = `Too many calls are in flight: ${citeLimit(limits, limit)}. Try again soon.`;
+    throw new ProtocolError(ErrorCode.LIMIT_EXCEEDED, message);
+  }
+
+  add(call: Call): void {
+    const { group } = call.channel;
+    this.calls.add(call);
+    if (group !== undefined)
+      this.groups.set(group, (this.groups.get(group) ?? new Set()).add(call));
+    call.deadline = call.endless
+      ? (call.origin.auth?.expiresAt ?? Infinity)
+      : Date.now() + this.timeoutOf(call);
+    this.sweepBy(call.deadline);
+  }
+
+  remove(call: Call): void {
+    if (!this.calls.delete(call)) return;
+    const { group } = call.channel;
+    const members = this.groups.get(group);
+    if (members?.delete(call) && members.size === 0) {
+      this.groups.delete(group);
+      this.wake(group);
+    }
+    if (this.calls.size === 0) this.wake(this);
+  }
+
+  of(group: Channel['group']): Call[] {
+    return [...(this.groups.get(group) ?? [])];
+  }
+
+  all(): Call[] {
+    return [...this.calls];
+  }
+
+  /** Says whether the id is known here. One that a careless client used twice cancels neither. */
+  cancel(group: Channel['group'], id: RequestId): boolean {
+    const matches = this.of(group).filter((call) => call.id === id && call.method !== 'initialize');
+    if (matches.length === 1) matches[0]?.abort(cancelled('the client asked for it'));
+    return matches.length > 0;
+  }
+
+  /** Waits for the calls of a group, or for all, and aborts those that outlast the deadline. */
+  async drain(group?: Channel['group']): Promise<void> {
+    const remaining = (): Call[] => (group === undefined ? this.all() : this.of(group));
+    if (remaining().length === 0) return;
+    let timer: NodeJS.Timeout | undefined;
+    await new Promise<void>((resolve) => {
+      const key = group ?? this;
+      this.waiters.set(key, [...(this.waiters.get(key) ?? []), resolve]);
+      timer = setTimeout(resolve, this.limits.shutdownTimeout);
+    });
+    clearTimeout(timer);
+    const message = `The server shut down before the call ended: ${citeLimit(this.limits, 'shutdownTimeout')} ms.`;
+    for (const call of remaining())
+      call.abort(new ProtocolError(ErrorCode.REQUEST_TIMEOUT, message));
+    // The last replies are handed to their channels a few promise steps after the calls leave.
+    await new Promise(setImmediate);
+  }
+
+  close(): void {
+    clearTimeout(this.sweeper);
+  }
+
+  private wake(key: Channel['group'] | this): void {
+    for (const resolve of this.waiters.get(key) ?? []) resolve();
+    this.waiters.delete(key);
+  }
+
+  private timeoutOf(call: Call): number {
+    return call.entry?.options.timeout ?? this.limits.callTimeout;
+  }
+
+  private sweepBy(deadline: number): void {
+    if (deadline >= this.sweepAt) return;
+    clearTimeout(this.sweeper);
+    this.sweepAt = deadline;
+    const delay = Math.min(deadline - Date.now() + SWEEP_SLACK, MAX_DELAY);
+    this.sweeper = setTimeout(() => this.sweep(), Math.max(delay, 0)).unref();
+  }
+
+  private sweep(): void {
+    const now = Date.now();
+    let next = Infinity;
+    for (const call of this.calls) {
+      if (call.deadline > now) next = Math.min(next, call.deadline);
+      else call.abort(call.endless ? invalidToken() : this.timedOut(call));
+    }
+    this.sweepAt = Infinity;
+    this.sweepBy(next);
+  }
+
+  private timedOut(call: Call): ProtocolError {
+    const own = call.entry?.options.timeout;
+    const limit = own ? `its timeout is ${own}` : citeLimit(this.limits, 'callTimeout');
+    return new ProtocolError(ErrorCode.REQUEST_TIMEOUT, `The call took too long: ${limit} ms.`);
+  }
+}

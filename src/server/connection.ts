@@ -1,0 +1,182 @@
+import { invalidToken } from '../auth/resource-server.js';
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError, TransportError } from '../protocol/errors.js';
+import { idAtEitherEnd, parseJson } from '../protocol/jsonrpc.codec.js';
+import type { JsonRpcNotification, JsonRpcRequest } from '../protocol/jsonrpc.js';
+import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
+import type { Session } from '../store/session.js';
+import { RAW_OBJECTS, type Transport } from '../transport/transport.js';
+import { type Call, cancelled } from './call.js';
+import type { Channel, Origin } from './channel.js';
+import type { Dispatcher } from './dispatcher.js';
+import { citeLimit, MAX_DELAY, type McpLimits } from './limits.js';
+import { createGate, Outbox, type OutboxPool, type Outgoing } from './outbox.js';
+import { serializeOutgoing } from './reply.serializer.js';
+import type { ServerParts } from './server.parts.js';
+
+/** With the request's id where `excerpt` shows it, so that the client does not wait in vain. */
+export function messageTooLarge(limits: McpLimits, excerpt = ''): ProtocolError {
+  const message = `The message is too large: ${citeLimit(limits, 'maxMessageSize')} bytes.`;
+  const error = new ProtocolError(ErrorCode.CONTENT_TOO_LARGE, message);
+  return Object.assign(error, { id: idAtEitherEnd(excerpt) });
+}
+
+export interface ConnectionHost extends ServerParts {
+  readonly dispatcher: Dispatcher;
+  readonly outboxes: OutboxPool;
+}
+
+/** One client on a two-way channel. It serves both eras, and holds the session of a handshake. */
+export class Connection implements Channel {
+  session: Session | undefined = undefined;
+  readonly storesSession = false;
+  readonly streams = true;
+  readonly group: object = this;
+
+  private readonly ended = createGate();
+  /** Settles once the connection has closed, from either side. */
+  readonly closed = this.ended.opened;
+
+  private readonly outbox: Outbox<unknown>;
+  private readonly raw: boolean;
+  private readonly expiry: NodeJS.Timeout | undefined;
+  private stopListening: (() => void) | undefined;
+  private closing = false;
+
+  constructor(
+    private readonly host: ConnectionHost,
+    private readonly transport: Omit<Transport<unknown>, 'receive'>,
+    private readonly origin: Origin,
+  ) {
+    this.raw = transport.capabilities?.includes(RAW_OBJECTS) ?? false;
+    const sink = {
+      encode: (message: Outgoing) => (this.raw ? message : serializeOutgoing(message)),
+      write: (frame: unknown) => this.write(frame),
+      drop: () => void this.close(),
+    };
+    this.outbox = new Outbox(sink, host.outboxes);
+    const lifetime = (origin.auth?.expiresAt ?? Infinity) - Date.now();
+    if (lifetime < MAX_DELAY) {
+      this.expiry = setTimeout(() => void this.end(invalidToken()), lifetime).unref();
+    }
+  }
+
+  /** A promise while the client is behind in reading. Until then, nothing more is taken from it. */
+  get backlog(): Promise<void> | undefined {
+    return this.outbox.backlog;
+  }
+
+  send(message: JsonRpcRequest | JsonRpcNotification): MaybePromise<void> {
+    return this.outbox.send(message);
+  }
+
+  /** Serves frames until the input ends, and then answers what is in flight if it still can. */
+  async serve(source: Pick<Transport<unknown>, 'receive'>): Promise<void> {
+    const { host } = this;
+    while (!this.closing) {
+      let value: unknown;
+      try {
+        const frame = await source.receive();
+        if (frame === null) break;
+        value = this.decode(frame);
+      } catch (error) {
+        value = this.toRefusal(error);
+        if (!value) return this.close();
+      }
+      const busy = this.receive(value, this.origin) ?? this.backlog;
+      if (busy) await busy;
+    }
+    if (this.transport.connected !== false) {
+      host.messenger.abandon(this);
+      host.notifier.endAll(this);
+      await host.calls.drain(this);
+      await this.outbox.flush();
+    }
+    return this.close();
+  }
+
+  /** Gives a promise if the next message must wait for this one. */
+  receive(value: unknown, origin: Origin): MaybePromise<void> {
+    const { dispatcher } = this.host;
+    if (this.closing) return;
+    if (Array.isArray(value)) {
+      void andThen(dispatcher.dispatchBatch(value, origin, this), (reply) => this.reply(reply));
+      return;
+    }
+    const call = dispatcher.open(value, origin, this);
+    const replied = andThen(dispatcher.dispatch(call), (reply) => {
+      if (call.expectsReply) this.reply(reply);
+    });
+    // Scripts pipe in requests right behind `initialize`.
+    if (call.method === 'initialize') return andThen(replied, () => this.listenAs(call));
+  }
+
+  /** Fails what is in flight with `reason`, sends what is queued, and closes. */
+  async end(reason: ProtocolError): Promise<void> {
+    for (const call of this.host.calls.of(this)) call.abort(reason);
+    await new Promise(setImmediate);
+    return this.close();
+  }
+
+  close(): Promise<void> {
+    if (this.closing) return this.closed;
+    this.closing = true;
+    const { calls, sessions, limits } = this.host;
+    clearTimeout(this.expiry);
+    this.stopListening?.();
+    this.outbox.close();
+    for (const call of calls.of(this)) call.abort(cancelled('the connection closed'));
+    if (this.session) sessions.ended(this.session, this.origin.transport);
+    // A transport may wait for ever to send its last frames to a peer that does not read.
+    const deadline = setTimeout(this.ended.open, limits.shutdownTimeout);
+    const release = async (): Promise<void> => this.transport.close();
+    void release()
+      .catch(() => {})
+      .finally(() => {
+        clearTimeout(deadline);
+        this.ended.open();
+      });
+    return this.closed;
+  }
+
+  private reply(reply: Outgoing | undefined): void {
+    if (reply) void this.outbox.send(reply);
+  }
+
+  private write(frame: unknown): Promise<void> {
+    try {
+      return this.transport.send(frame);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  private listenAs(handshake: Call): void {
+    if (!this.session || this.closing) return;
+    this.stopListening?.();
+    this.stopListening = this.host.notifier.addSession(handshake, () => this.stopListening?.());
+  }
+
+  private decode(frame: unknown): unknown {
+    if (this.raw) return frame;
+    const { limits } = this.host;
+    if (typeof frame !== 'string') {
+      const message = `A frame must be text, unless its transport has the "${RAW_OBJECTS}" capability.`;
+      throw new ProtocolError(ErrorCode.PARSE_ERROR, message);
+    }
+    // A character takes three bytes at most, so most frames need no counting.
+    const mayExceed = frame.length * 3 > limits.maxMessageSize;
+    if (mayExceed && Buffer.byteLength(frame) > limits.maxMessageSize)
+      throw messageTooLarge(limits, frame);
+    return parseJson(frame);
+  }
+
+  /** The error to answer a lost frame with, or nothing if the whole stream has failed. */
+  private toRefusal(error: unknown): ProtocolError | undefined {
+    if (error instanceof ProtocolError) return error;
+    if (!(error instanceof TransportError)) return undefined;
+    if (error.kind === 'frame-too-large') return messageTooLarge(this.host.limits, error.excerpt);
+    if (error.kind !== 'frame-malformed') return undefined;
+    return new ProtocolError(ErrorCode.PARSE_ERROR, `Parse error: ${error.message}`);
+  }
+}

@@ -1,0 +1,231 @@
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError } from '../protocol/errors.js';
+import { exceedsDepth, isJsonObject, type JsonObject } from '../protocol/json.js';
+import { readableId, toMessage } from '../protocol/jsonrpc.codec.js';
+import { createResponse, isRequest, type JsonRpcReply } from '../protocol/jsonrpc.js';
+import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
+import { findRevision } from '../protocol/revisions.js';
+import { Call, type CallServices, cancelled } from './call.js';
+import type { Channel, Origin } from './channel.js';
+import { claimsStateless, profileOf } from './client.profile.js';
+import { toProtocolError } from './error.mapper.js';
+import { assertStandardHeaders } from './header.validator.js';
+import type { Outcome } from './interceptor.chain.js';
+import { citeLimit } from './limits.js';
+import { completionMethod } from './methods/completion.method.js';
+import { customMethod, entryMethods } from './methods/entry.methods.js';
+import { lifecycleMethods } from './methods/lifecycle.methods.js';
+import { listMethods } from './methods/list.methods.js';
+import type { Method } from './methods/method.js';
+import { NoticeRouter } from './methods/notice.router.js';
+import { subscriptionMethods } from './methods/subscription.methods.js';
+import { completeResult, translateError } from './revision.translator.js';
+import type { ServerParts } from './server.parts.js';
+
+export function shuttingDown(): ProtocolError {
+  return new ProtocolError(ErrorCode.UNAVAILABLE, 'The server is shutting down. Try again.');
+}
+
+/**
+ * The one way through for every transport: `open` reads a message, and `dispatch` takes it through
+ * the envelope interceptors to its method. Neither throws, and neither makes a promise for a call
+ * that does not wait on anything.
+ */
+export class Dispatcher {
+  private readonly methods: ReadonlyMap<string, Method>;
+  private readonly custom: Method;
+  private readonly notices: NoticeRouter;
+
+  constructor(
+    private readonly parts: ServerParts,
+    private readonly services: CallServices,
+  ) {
+    const groups = [
+      lifecycleMethods,
+      listMethods,
+      entryMethods,
+      completionMethod,
+      subscriptionMethods,
+    ];
+    this.methods = new Map(groups.flatMap((create) => Object.entries(create(parts))));
+    this.custom = customMethod(parts);
+    this.notices = new NoticeRouter(parts);
+  }
+
+  /** Whether the protocol defines the method. Other names are the client's own text. */
+  defines(method: string): boolean {
+    return this.methods.has(method);
+  }
+
+  isDiscovery(method: unknown): boolean {
+    return (
+      method === 'notifications/initialized' || !!this.methods.get(method as string)?.discovery
+    );
+  }
+
+  /** A call that stands for no message, such as an HTTP GET. */
+  blank(origin: Origin, channel: Channel): Call {
+    return new Call(origin, channel, this.services);
+  }
+
+  /** @param value Parsed JSON, or the `ProtocolError` that reading it gave. */
+  open(value: unknown, origin: Origin, channel: Channel): Call {
+    const call = this.blank(origin, channel);
+    try {
+      this.read(call, value);
+    } catch (error) {
+      call.refusal = toProtocolError(error, call);
+      // Echoing the id of a broken response would answer a request of the client's own.
+      const isReply =
+        isJsonObject(value) && !value.method && ('result' in value || 'error' in value);
+      if (!isReply) call.id = readableId(value);
+    }
+    return call;
+  }
+
+  /** Gives the reply, or nothing if none is due. A refused notification gives its error. */
+  dispatch(call: Call): Outcome {
+    const { interceptors, calls } = this.parts;
+    let outcome: Outcome;
+    try {
+      outcome = interceptors.run('intercept', call, this.serve);
+    } catch (error) {
+      outcome = this.fail(call, error);
+    }
+    if (!isPromise(outcome)) return this.finish(call, outcome);
+    calls.add(call);
+    return outcome.then(
+      (reply) => this.finish(call, reply),
+      (error: unknown) => this.finish(call, this.fail(call, error)),
+    );
+  }
+
+  /** Serves one frame of a connection or one body, which 2025-03-26 lets be a batch. */
+  dispatchBatch(
+    values: unknown[],
+    origin: Origin,
+    channel: Channel,
+    onCall?: (call: Call) => void,
+  ): MaybePromise<JsonRpcReply | JsonRpcReply[] | undefined> {
+    const fault = this.faultOfBatch(values, channel);
+    const calls = (fault ? [fault] : values).map((value) => this.open(value, origin, channel));
+    for (const call of calls) onCall?.(call);
+    if (fault) return this.dispatch(calls[0] as Call);
+    return Promise.all(calls.map((call) => this.dispatch(call))).then((replies) => {
+      const due = replies.filter((reply, index) => reply && calls[index]?.expectsReply);
+      return due.length > 0 ? (due as JsonRpcReply[]) : undefined;
+    });
+  }
+
+  private read(call: Call, value: unknown): void {
+    const { limits } = this.parts;
+    const { origin, channel } = call;
+    if (value instanceof Error) throw value;
+    if (exceedsDepth(value, limits.maxDepth)) {
+      const message = `The message nests too deeply: ${citeLimit(limits, 'maxDepth')}.`;
+      throw new ProtocolError(ErrorCode.CONTENT_TOO_LARGE, message);
+    }
+    const message = (call.message = toMessage(value));
+    if ('method' in message) {
+      call.method = message.method;
+      if (message.params) call.params = message.params;
+    }
+    if (call.client && claimsStateless(call.params, undefined)) call.client = undefined;
+    call.speak(profileOf(message, origin, channel));
+    if (!isRequest(message)) {
+      call.target = this.custom.locate?.(call);
+      return;
+    }
+    call.id = message.id;
+    if (origin.headers && call.revision.stateless) assertStandardHeaders(origin.headers, message);
+    const method = this.methodOf(call);
+    call.endless = method.endless === true;
+    call.target = method.locate?.(call);
+  }
+
+  private readonly serve = (call: Call): Outcome => {
+    if (call.refusal) return this.fail(call, call.refusal);
+    const outcome = attempt(
+      () => this.execute(call),
+      (result) => this.conclude(call, () => this.succeed(call, result)),
+      (error) => this.conclude(call, () => this.fail(call, error)),
+    );
+    if (!isPromise(outcome)) return outcome;
+    // A method that ignores its signal must not hold up the reply, or the interceptors around it.
+    return new Promise((resolve) => {
+      call.release = () => resolve(this.conclude(call, () => undefined));
+      if (call.aborted) call.release();
+      void outcome.then(resolve);
+    });
+  };
+
+  private execute(call: Call): MaybePromise<JsonObject | undefined> {
+    const { access, calls } = this.parts;
+    if (call.abortReason) throw call.abortReason;
+    if (call.id !== undefined || call.target) {
+      if (this.parts.closing) throw shuttingDown();
+      calls.assertRoom(call);
+    }
+    if (call.id === undefined) return andThen(this.notices.take(call), () => undefined);
+    const method = this.methodOf(call);
+    if (method.locate) return method.serve(call);
+    const screened = method.discovery
+      ? access.screenDiscovery(call)
+      : access.screen(call, call.method);
+    return andThen(screened, () => method.serve(call));
+  }
+
+  /** An abort, or a question that awaits its answer, overrules whatever the method did. */
+  private conclude(call: Call, otherwise: () => JsonRpcReply | undefined): Outcome {
+    if (call.finished) return undefined;
+    if (call.abortReason) return this.fail(call, call.abortReason);
+    const interim = call.asker?.interim();
+    if (!interim) return otherwise();
+    return interim.then(
+      (result) => this.succeed(call, result),
+      (error: unknown) => this.fail(call, error),
+    );
+  }
+
+  private succeed(call: Call, result: JsonObject | undefined): JsonRpcReply | undefined {
+    if (call.id === undefined || !result) return undefined;
+    return createResponse(call.id, completeResult(result, call.revision, this.parts.serverMeta));
+  }
+
+  private fail(call: Call, error: unknown): JsonRpcReply {
+    return translateError(call.id, toProtocolError(error, call), call.client && call.revision);
+  }
+
+  private finish(call: Call, reply: JsonRpcReply | undefined): JsonRpcReply | undefined {
+    call.finished = true;
+    this.parts.calls.remove(call);
+    if (call.abortReason?.code === ErrorCode.REQUEST_CANCELLED) return undefined;
+    // Questions that the method left open, and work that it left running for a later round, end here.
+    if (call.asker) call.abort(cancelled('it has been answered'));
+    if (reply || call.id === undefined) return reply;
+    return this.fail(call, new Error('An McpInterceptor gave no reply to a request.'));
+  }
+
+  private methodOf({ method: name, revision }: Call): Method {
+    const method = this.methods.get(name);
+    const absent = method?.era === (revision.stateless ? 'handshake' : 'stateless');
+    return method && !absent ? method : this.custom;
+  }
+
+  private faultOfBatch(values: unknown[], { session }: Channel): ProtocolError | undefined {
+    const { limits } = this.parts;
+    const invalid = (cause: string): ProtocolError =>
+      new ProtocolError(ErrorCode.INVALID_REQUEST, `Invalid request: ${cause}.`);
+    if (!findRevision(session?.version)?.batches) {
+      return invalid('only a session on revision 2025-03-26 can send a batch');
+    }
+    if (values.length === 0) return invalid('the batch is empty');
+    if (values.length > limits.maxBatchSize) {
+      return invalid(`the batch is too long: ${citeLimit(limits, 'maxBatchSize')}`);
+    }
+    const shakesHands = values.some(
+      (value) => isJsonObject(value) && value.method === 'initialize',
+    );
+    return shakesHands ? invalid('"initialize" cannot be part of a batch') : undefined;
+  }
+}

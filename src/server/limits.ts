@@ -1,0 +1,105 @@
+const MiB = 1024 * 1024;
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+
+/** Bounds on what one client can make the server hold. Sizes are in bytes, times in milliseconds. */
+export interface McpLimits {
+  /** One inbound message. Default 8 MiB. */
+  maxMessageSize: number;
+  /** Nesting of objects and arrays in an inbound message. Default 128. */
+  maxDepth: number;
+  /** Messages in a 2025-03-26 batch. Default 1,000. */
+  maxBatchSize: number;
+  /** The content of one result. Default 8 MiB. */
+  maxResultSize: number;
+  /** Entries on one page of a list. Default 2,000. */
+  pageSize: number;
+
+  /** Unanswered requests on one connection or session. Default 1,000. */
+  maxCallsInFlight: number;
+  /** Unanswered requests and open streams in all. Default 100,000. */
+  maxTotalCalls: number;
+  /** One call, with any wait for the client's answers. Default 15 minutes. */
+  callTimeout: number;
+  /** How long calls in flight may go on once the application closes. Default 10 seconds. */
+  shutdownTimeout: number;
+
+  /** HTTP sessions. Default 200,000. */
+  maxSessions: number;
+  /** How long an HTTP session lasts with no request and no open stream. Default 2 hours. */
+  sessionIdleTimeout: number;
+  /** WebSocket, HTTP+SSE and accepted connections. Default 50,000. */
+  maxConnections: number;
+  /** Resources that one session or `subscriptions/listen` request watches. Default 1,000. */
+  maxSubscriptions: number;
+
+  /** Messages waiting for one reader before their producer waits too. Default 1,000. */
+  maxQueuedMessages: number;
+  /** The same, by size. Default 4 MiB. */
+  maxQueuedBytes: number;
+  /** How long a reader with a full queue may take nothing before it is dropped. Default 30 seconds. */
+  stallTimeout: number;
+  /** The time between comments on a quiet SSE stream. Default 15 seconds. */
+  keepAliveInterval: number;
+  /** How long a dropped SSE stream can be resumed. Default 1 minute. */
+  resumeTimeout: number;
+  /** Events kept for resuming one stream. Default 16 MiB. */
+  maxReplayBytes: number;
+  /** Events kept in memory for resuming all streams. Default 256 MiB. */
+  maxTotalReplayBytes: number;
+
+  /** How long a `requestState` is accepted. Default 15 minutes. */
+  requestStateTtl: number;
+  /** Rounds of questions in one multi round-trip request. Default 32. */
+  maxInputRounds: number;
+}
+
+export const DEFAULT_LIMITS: Readonly<McpLimits> = {
+  maxMessageSize: 8 * MiB,
+  maxDepth: 128,
+  maxBatchSize: 1_000,
+  maxResultSize: 8 * MiB,
+  pageSize: 2_000,
+  maxCallsInFlight: 1_000,
+  maxTotalCalls: 100_000,
+  callTimeout: 15 * MINUTE,
+  shutdownTimeout: 10 * SECOND,
+  maxSessions: 200_000,
+  sessionIdleTimeout: 120 * MINUTE,
+  maxConnections: 50_000,
+  maxSubscriptions: 1_000,
+  maxQueuedMessages: 1_000,
+  maxQueuedBytes: 4 * MiB,
+  stallTimeout: 30 * SECOND,
+  keepAliveInterval: 15 * SECOND,
+  resumeTimeout: MINUTE,
+  maxReplayBytes: 16 * MiB,
+  maxTotalReplayBytes: 256 * MiB,
+  requestStateTtl: 15 * MINUTE,
+  maxInputRounds: 32,
+};
+
+/** Node's timers fire at once when given more than this. */
+export const MAX_DELAY = 2 ** 31 - 1;
+
+export function resolveLimits(chosen: Partial<McpLimits> = {}): Readonly<McpLimits> {
+  const limits = { ...DEFAULT_LIMITS };
+  for (const [name, value] of Object.entries(chosen) as [keyof McpLimits, unknown][]) {
+    if (!(name in limits)) {
+      throw new Error(`limits.${name} does not exist. Use: ${Object.keys(limits).join(', ')}.`);
+    }
+    if (value === undefined) continue;
+    if (typeof value !== 'number' || !(value >= 1)) {
+      throw new Error(
+        `limits.${name} must be a number of 1 or more, not ${JSON.stringify(value)}.`,
+      );
+    }
+    limits[name] = Math.min(Math.floor(value), MAX_DELAY);
+  }
+  return limits;
+}
+
+/** Names a limit and its value for an error message. */
+export function citeLimit(limits: McpLimits, name: keyof McpLimits): string {
+  return `limits.${name} is ${limits[name]}`;
+}

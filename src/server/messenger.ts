@@ -1,0 +1,85 @@
+import { randomBytes } from 'node:crypto';
+import { TransportError } from '../protocol/errors.js';
+import type { JsonObject } from '../protocol/json.js';
+import {
+  createNotification,
+  createRequest,
+  type JsonRpcNotification,
+  type JsonRpcReply,
+  type JsonRpcRequest,
+} from '../protocol/jsonrpc.js';
+import { andThen, attempt, type MaybePromise } from '../protocol/maybe-promise.js';
+import type { Call } from './call.js';
+import type { Channel } from './channel.js';
+import { report } from './error.mapper.js';
+import type { InterceptorChain, Outcome } from './interceptor.chain.js';
+import type { McpEnvelope } from './mcp.interceptor.js';
+
+interface Question {
+  readonly group: Channel['group'];
+  resolve(reply: JsonRpcReply): void;
+  reject(reason: unknown): void;
+}
+
+/** Sends the server's own notifications and requests, and matches answers to the latter. */
+export class Messenger {
+  private readonly questions = new Map<unknown, Question>();
+  /** Replicas ask within one session, so their ids must not meet. */
+  private readonly idPrefix = randomBytes(6).toString('base64url');
+  private asked = 0;
+
+  constructor(private readonly interceptors: InterceptorChain) {}
+
+  /** Goes out on the call's channel. Gives a promise while the reader is behind, and never fails. */
+  notify(call: Call, method: string, params?: JsonObject): MaybePromise<void> {
+    const message = createNotification(method, params);
+    return attempt(
+      () => this.send(call, message, () => andThen(call.channel.send(message), () => undefined)),
+      () => {},
+      (error) => report(`Sending ${method} failed.`, error),
+    );
+  }
+
+  /** Rejects when the call is aborted or the client can no longer answer. */
+  async request(call: Call, method: string, params: JsonObject): Promise<JsonRpcReply | undefined> {
+    const message = createRequest(`${this.idPrefix}-${++this.asked}`, method, params);
+    const answer = (): Promise<JsonRpcReply> =>
+      new Promise((resolve, reject) => {
+        if (call.abortReason) throw call.abortReason;
+        this.questions.set(message.id, { group: call.channel.group, resolve, reject });
+        call.onAbort(reject);
+        void call.channel.send(message);
+      });
+    try {
+      return await this.send(call, message, answer);
+    } finally {
+      this.questions.delete(message.id);
+    }
+  }
+
+  /** Says whether the question was asked here, and of this client. */
+  answer(group: Channel['group'], reply: JsonRpcReply): boolean {
+    const question = this.questions.get(reply.id);
+    if (!question || question.group !== group) return false;
+    question.resolve(reply);
+    return true;
+  }
+
+  /** Fails the questions of a client that will send no more. */
+  abandon(group: Channel['group']): void {
+    for (const question of this.questions.values()) {
+      if (question.group !== group) continue;
+      question.reject(new TransportError('end-of-stream', 'The client left without answering.'));
+    }
+  }
+
+  private send(
+    call: Call,
+    message: JsonRpcRequest | JsonRpcNotification,
+    deliver: () => Outcome,
+  ): Outcome {
+    // The envelope is the call's own but for the message.
+    const envelope = Object.create(call, { message: { value: message } }) as McpEnvelope;
+    return this.interceptors.run('interceptOutbound', envelope, deliver);
+  }
+}

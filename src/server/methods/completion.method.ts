@@ -1,0 +1,75 @@
+import { isJsonObject, type JsonObject } from '../../protocol/json.js';
+import type { MaybePromise } from '../../protocol/maybe-promise.js';
+import { propertiesOf } from '../../registry/entry.factory.js';
+import type { EntryOf, Target } from '../../registry/entry.js';
+import type { Call } from '../call.js';
+import { invalidParams } from '../error.mapper.js';
+import type { ServerParts } from '../server.parts.js';
+import { type Methods, objectParam, stringParam } from './method.js';
+
+/** The spec's limit on one answer. */
+const MAX_VALUES = 100;
+
+type Completable = Target<EntryOf<'prompt' | 'template' | 'resource'>>;
+
+export function completionMethod({ catalog, access, limits }: ServerParts): Methods {
+  const part = (params: JsonObject, name: string): JsonObject =>
+    objectParam(params, name, limits.maxDepth);
+  return {
+    'completion/complete': {
+      locate({ params }) {
+        const ref = part(params, 'ref');
+        const args = part(part(params, 'context'), 'arguments');
+        if (ref.type !== 'ref/prompt' && ref.type !== 'ref/resource') {
+          throw invalidParams('"ref.type" must be "ref/prompt" or "ref/resource".');
+        }
+        const entry =
+          ref.type === 'ref/prompt'
+            ? catalog.get('prompt', ref.name)
+            : (catalog.get('template', ref.uri) ?? catalog.locate(stringParam(ref, 'uri'))?.entry);
+        return entry && { entry, args };
+      },
+      async serve(call) {
+        const argument = { value: '', ...part(call.params, 'argument') };
+        const [name, typed] = [stringParam(argument, 'name'), stringParam(argument, 'value')];
+        const target = call.target as Completable | undefined;
+        if (!target) return access.deny(call);
+        const all = await target.entry.handler.guarded(call, target, (provider) =>
+          suggest(call, target, provider, name, typed),
+        );
+        const values = all.slice(0, MAX_VALUES).map(String);
+        return { completion: { values, total: all.length, hasMore: all.length > MAX_VALUES } };
+      },
+    },
+  };
+}
+
+function suggest(
+  call: Call,
+  { entry, args }: Completable,
+  provider: never,
+  name: string,
+  typed: string,
+): MaybePromise<readonly string[]> {
+  const completer = own(entry.options.complete ?? {}, name);
+  if (typeof completer === 'function') {
+    const others = Object.entries(args).filter(
+      (pair): pair is [string, string] => typeof pair[1] === 'string',
+    );
+    return completer.call(provider, typed, Object.fromEntries(others), call.context);
+  }
+  const choices = completer ?? choicesOf(own(propertiesOf(entry.input.jsonSchema), name));
+  return choices.filter((choice) => choice.toLowerCase().startsWith(typed.toLowerCase()));
+}
+
+function choicesOf(schema: unknown): string[] {
+  if (!isJsonObject(schema)) return [];
+  if (Array.isArray(schema.enum)) return schema.enum.filter((v) => v !== null).map(String);
+  if ('const' in schema) return [String(schema.const)];
+  if (schema.type === 'boolean') return ['true', 'false'];
+  return [schema.items, schema.oneOf, schema.anyOf].flat().flatMap(choicesOf);
+}
+
+function own<Value>(record: Record<string, Value>, key: string): Value | undefined {
+  return Object.hasOwn(record, key) ? record[key] : undefined;
+}

@@ -1,0 +1,70 @@
+import { type JsonObject, toJsonValue } from '../../protocol/json.js';
+import type { CacheHint, ServerCapabilities } from '../../protocol/mcp.types.js';
+import { MetaKey, SUPPORTED_VERSIONS } from '../../protocol/revisions.js';
+import type { Call } from '../call.js';
+import { toLogLevel } from '../client.profile.js';
+import { cacheFields, translateCapabilities, translateServerInfo } from '../revision.translator.js';
+import type { ServerOptions } from '../server.options.js';
+import type { ServerParts } from '../server.parts.js';
+import type { Methods } from './method.js';
+
+export function lifecycleMethods({ options, sessions }: ServerParts): Methods {
+  const introduce = (call: Call): JsonObject => ({
+    capabilities: translateCapabilities(capabilitiesFor(call, options), call.revision),
+    ...(options.instructions && { instructions: options.instructions }),
+  });
+  return {
+    'server/discover': {
+      era: 'stateless',
+      discovery: true,
+      serve: (call) =>
+        Object.freeze({
+          supportedVersions: [...SUPPORTED_VERSIONS],
+          ...introduce(call),
+          ...cacheFields(discoveryCache(call, options), call.revision),
+          resultType: 'complete',
+          _meta: { [MetaKey.SERVER_INFO]: translateServerInfo(options, call.revision) },
+        }),
+    },
+    initialize: {
+      era: 'handshake',
+      discovery: true,
+      async serve(call) {
+        await sessions.open(call);
+        const serverInfo = translateServerInfo(options, call.revision);
+        return { protocolVersion: call.revision.version, ...introduce(call), serverInfo };
+      },
+    },
+    ping: { era: 'handshake', discovery: true, serve: () => ({}) },
+    'logging/setLevel': {
+      era: 'handshake',
+      discovery: true,
+      async serve(call) {
+        await sessions.change(call, { logLevel: toLogLevel(call.params.level) });
+        return {};
+      },
+    },
+  };
+}
+
+/** What a caller had to sign in for is not for a shared cache, whatever the option says. */
+export function discoveryCache(call: Call, options: ServerOptions): Partial<CacheHint> | undefined {
+  const { cache, publicDiscovery } = options;
+  const closed = cache?.cacheScope === 'public' && !publicDiscovery && call.auth;
+  return closed ? { ...cache, cacheScope: 'private' } : cache;
+}
+
+/** Every list is advertised even while empty, since entries can be added at run time. */
+function capabilitiesFor({ client, revision }: Call, options: ServerOptions): ServerCapabilities {
+  // The handshake revisions do not define `extensions`, but some of their clients declare it.
+  const knowsExtensions = revision.stateless || client?.capabilities.extensions;
+  const extensions = toJsonValue(options.extensions) as ServerOptions['extensions'];
+  return {
+    tools: { listChanged: true },
+    resources: { listChanged: true, subscribe: true },
+    prompts: { listChanged: true },
+    completions: {},
+    logging: {},
+    ...(knowsExtensions && extensions && { extensions }),
+  };
+}

@@ -1,0 +1,131 @@
+import { type JsonObject, quote, toJsonValue } from '../../protocol/json.js';
+import { andThen, isPromise, type MaybePromise } from '../../protocol/maybe-promise.js';
+import type { CacheHint } from '../../protocol/mcp.types.js';
+import type { Entry, TemplateEntry } from '../../registry/entry.js';
+import type { Call } from '../call.js';
+import { invalidParams } from '../error.mapper.js';
+import { toSharedResult } from '../reply.serializer.js';
+import { cacheFields, completeResult, translateDefinition } from '../revision.translator.js';
+import type { ServerParts } from '../server.parts.js';
+import { discoveryCache } from './lifecycle.methods.js';
+import type { Method, Methods } from './method.js';
+
+/** Serialized pages kept for one list: one for each revision, view and cursor in use. */
+const MAX_CACHED_PAGES = 64;
+
+export function listMethods(parts: ServerParts): Methods {
+  return {
+    'tools/list': new ListMethod(parts, 'tool', 'tools'),
+    'prompts/list': new ListMethod(parts, 'prompt', 'prompts'),
+    'resources/list': new ListMethod(parts, 'resource', 'resources'),
+    'resources/templates/list': new ListMethod(parts, 'template', 'resourceTemplates'),
+  };
+}
+
+interface Snapshot {
+  readonly entries: readonly Entry[];
+  readonly restricted: readonly Entry[];
+  /** The templates whose resources belong in this list. */
+  readonly listing: readonly TemplateEntry[];
+  readonly pages: Map<string, JsonObject>;
+}
+
+class ListMethod implements Method {
+  readonly discovery = true;
+  private snapshot: Snapshot | undefined;
+
+  constructor(
+    private readonly parts: ServerParts,
+    private readonly kind: Entry['kind'],
+    private readonly field: string,
+  ) {
+    parts.catalog.changes.subscribe(() => (this.snapshot = undefined));
+  }
+
+  serve(call: Call): MaybePromise<JsonObject> {
+    const offset = readCursor(call.params.cursor);
+    const { entries, restricted, listing, pages } = (this.snapshot ??= this.takeSnapshot());
+    const verdicts = restricted.map((entry) => this.parts.access.canSee(call, entry));
+    const known = verdicts.some(isPromise) ? Promise.all(verdicts) : (verdicts as boolean[]);
+    return andThen(known, (seen) => {
+      const hint = { ...discoveryCache(call, this.parts.options) };
+      if (restricted.length + listing.length > 0) hint.cacheScope = 'private';
+      const definitions = (): object[] => {
+        const hidden = new Set(restricted.filter((_, index) => !seen[index]));
+        return entries.filter((entry) => !hidden.has(entry)).map((entry) => entry.definition);
+      };
+      if (listing.length > 0) {
+        return this.listInstances(call, listing).then((instances) =>
+          this.page(call, [...definitions(), ...instances], offset, hint),
+        );
+      }
+      const view = seen.map((shown) => (shown ? '1' : '0')).join('');
+      const key = `${call.revision.version} ${hint.cacheScope} ${offset} ${view}`;
+      return remember(pages, key, () =>
+        toSharedResult(this.page(call, definitions(), offset, hint)),
+      );
+    });
+  }
+
+  private takeSnapshot(): Snapshot {
+    const { catalog, access } = this.parts;
+    const entries = catalog.list(this.kind);
+    const templates = this.kind === 'resource' ? catalog.list('template') : [];
+    return {
+      entries,
+      restricted: entries.filter((entry) => access.isRestricted(entry)),
+      listing: templates.filter((entry) => entry.options.list),
+      pages: new Map(),
+    };
+  }
+
+  private page(call: Call, all: object[], offset: number, hint: Partial<CacheHint>): JsonObject {
+    const { revision } = call;
+    const end = offset + this.parts.limits.pageSize;
+    const result = {
+      [this.field]: all.slice(offset, end).map((item) => translateDefinition(item, revision)),
+      ...(end < all.length && { nextCursor: writeCursor(end) }),
+      ...cacheFields(hint, revision),
+    };
+    return completeResult(result, revision, this.parts.serverMeta);
+  }
+
+  private async listInstances(call: Call, templates: readonly TemplateEntry[]): Promise<object[]> {
+    const instances: object[][] = [];
+    // In turn: each template's guards see the one request.
+    for (const entry of templates) {
+      const { mimeType, list } = entry.options;
+      const listed = await this.parts.access.ifAllowed(call, { entry, args: {} }, (provider) =>
+        list?.call(provider, call.context),
+      );
+      const complete = (listed ?? []).map((instance) => {
+        const given = typeof instance === 'string' ? { uri: instance } : instance;
+        return toJsonValue({ name: given.uri, mimeType, ...given }) as object;
+      });
+      instances.push(complete);
+    }
+    return instances.flat();
+  }
+}
+
+/** Keeps the most recently used values. */
+function remember<Value>(cache: Map<string, Value>, key: string, create: () => Value): Value {
+  const value = cache.get(key) ?? create();
+  cache.delete(key);
+  if (cache.size >= MAX_CACHED_PAGES) cache.delete(cache.keys().next().value as string);
+  cache.set(key, value);
+  return value;
+}
+
+/** A cursor holds only a position, so any replica can read it. */
+function writeCursor(offset: number): string {
+  return Buffer.from(`offset:${offset}`).toString('base64url');
+}
+
+function readCursor(cursor: unknown): number {
+  if (cursor === undefined || cursor === null || cursor === '') return 0;
+  const text = typeof cursor === 'string' ? Buffer.from(cursor, 'base64url').toString() : '';
+  const offset = /^offset:(\d{1,9})$/.exec(text)?.[1];
+  if (offset) return Number(offset);
+  throw invalidParams(`${quote(cursor)} is not a cursor of this server. Start again without one.`);
+}

@@ -1,0 +1,121 @@
+import type { JsonRpcMessage } from '../protocol/jsonrpc.js';
+import { isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
+import type { McpLimits } from './limits.js';
+
+/** How far past its limits a queue may grow when a method does not await what it sends. */
+const OVERFLOW_FACTOR = 10;
+const EXPENDABLE = new Set(['notifications/progress', 'notifications/message']);
+
+export type Outgoing = JsonRpcMessage | readonly JsonRpcMessage[];
+
+export interface OutboxSink<Frame> {
+  encode(message: Outgoing): Frame;
+  /** Settles when the reader's side has room again. */
+  write(frame: Frame): MaybePromise<void>;
+  /** The reader has stalled or gone. Called once. */
+  drop(): void;
+}
+
+/** What all of a server's outboxes share. */
+export interface OutboxPool {
+  readonly limits: McpLimits;
+  /** Messages waiting in all of them. */
+  queued: number;
+}
+
+/** Counts what one reader has yet to take, holds its producers back, and drops it if it stalls. */
+export class Outbox<Frame = string> {
+  private messages = 0;
+  private bytes = 0;
+  private closed = false;
+  private room: Gate | undefined;
+  private empty: Gate | undefined;
+  private stall: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly sink: OutboxSink<Frame>,
+    private readonly pool: OutboxPool,
+  ) {}
+
+  /** A promise while the queue is full. It also settles when the reader is dropped. */
+  get backlog(): Promise<void> | undefined {
+    return this.room?.opened;
+  }
+
+  send(message: Outgoing): Promise<void> | undefined {
+    if (this.closed) return;
+    if (this.room && this.isOver(OVERFLOW_FACTOR) && 'method' in message) {
+      if (!EXPENDABLE.has(message.method)) this.drop();
+      return this.backlog;
+    }
+    const frame = this.sink.encode(message);
+    const taken = this.sink.write(frame);
+    if (!isPromise(taken)) return this.backlog;
+    const size = typeof frame === 'string' ? frame.length : 0;
+    this.count(1, size);
+    taken.then(
+      () => this.settle(size),
+      () => this.drop(),
+    );
+    if (!this.room && this.isOver(1)) this.room = this.wait();
+    return this.backlog;
+  }
+
+  /** Settles when the reader has taken everything, or has been dropped. */
+  flush(): Promise<void> | undefined {
+    return this.messages > 0 ? (this.empty ??= this.wait()).opened : undefined;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.count(-this.messages, -this.bytes);
+    this.release();
+  }
+
+  private drop(): void {
+    if (this.closed) return;
+    this.close();
+    this.sink.drop();
+  }
+
+  private wait(): Gate {
+    this.stall ??= setTimeout(() => this.drop(), this.pool.limits.stallTimeout).unref();
+    return createGate();
+  }
+
+  private settle(size: number): void {
+    if (this.closed) return;
+    this.count(-1, -size);
+    if (this.stall) this.release();
+  }
+
+  private release(): void {
+    if (!this.isOver(1)) this.room = this.room?.open();
+    if (this.messages === 0) this.empty = this.empty?.open();
+    if (this.room || this.empty) return void this.stall?.refresh();
+    clearTimeout(this.stall);
+    this.stall = undefined;
+  }
+
+  private count(messages: number, bytes: number): void {
+    this.messages += messages;
+    this.pool.queued += messages;
+    this.bytes += bytes;
+  }
+
+  private isOver(factor: number): boolean {
+    const { maxQueuedMessages, maxQueuedBytes } = this.pool.limits;
+    return this.messages >= maxQueuedMessages * factor || this.bytes >= maxQueuedBytes * factor;
+  }
+}
+
+export interface Gate {
+  readonly opened: Promise<void>;
+  open(): undefined;
+}
+
+export function createGate(): Gate {
+  let resolve: () => void;
+  const opened = new Promise<void>((settle) => (resolve = settle));
+  return { opened, open: () => void resolve() };
+}

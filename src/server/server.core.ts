@@ -1,0 +1,125 @@
+import { identifyUser } from '../auth/mcp-auth.js';
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError } from '../protocol/errors.js';
+import type { JsonObject } from '../protocol/json.js';
+import { Catalog } from '../registry/catalog.js';
+import { assertCacheHint } from '../registry/entry.factory.js';
+import type { Binder } from '../registry/entry.js';
+import { MemoryStore } from '../store/memory.store.js';
+import type { OpenStore } from '../store/store.js';
+import type { Transport } from '../transport/transport.js';
+import { AccessPolicy } from './access.policy.js';
+import { CallContext } from './call.context.js';
+import { CallTable } from './call.table.js';
+import { ChangeNotifier } from './change.notifier.js';
+import type { Origin } from './channel.js';
+import { Connection, type ConnectionHost } from './connection.js';
+import { Dispatcher, shuttingDown } from './dispatcher.js';
+import { LiveAsker } from './input/live.asker.js';
+import { ReplayAsker } from './input/replay.asker.js';
+import { StateSealer } from './input/state.sealer.js';
+import { InterceptorChain } from './interceptor.chain.js';
+import { citeLimit, type McpLimits, resolveLimits } from './limits.js';
+import { Messenger } from './messenger.js';
+import type { OutboxPool } from './outbox.js';
+import { serverMetaOf } from './revision.translator.js';
+import type { ServerOptions } from './server.options.js';
+import { SessionManager } from './session.manager.js';
+import { SignalBus } from './signal.bus.js';
+
+/** One server's parts, wired together. Gateways feed it; it knows none of them. */
+export class ServerCore implements ConnectionHost {
+  readonly catalog = new Catalog();
+  readonly interceptors = new InterceptorChain();
+  readonly messenger = new Messenger(this.interceptors);
+  readonly signals = new SignalBus((signal) => this.store.broadcast(signal));
+  readonly limits: McpLimits;
+  readonly serverMeta: Readonly<JsonObject>;
+  readonly outboxes: OutboxPool;
+  readonly calls: CallTable;
+  readonly access: AccessPolicy;
+  readonly store: OpenStore;
+  readonly sessions: SessionManager;
+  readonly notifier: ChangeNotifier;
+  readonly dispatcher: Dispatcher;
+  closing = false;
+
+  private readonly connections = new Set<Connection>();
+
+  constructor(
+    readonly options: ServerOptions,
+    bind: Binder,
+  ) {
+    assertOptions(options);
+    const { name, store = new MemoryStore() } = options;
+    const sealer = new StateSealer(options.secret);
+    const limits = (this.limits = resolveLimits(options.limits));
+    this.serverMeta = serverMetaOf(options);
+    this.outboxes = { limits, queued: 0 };
+    this.calls = new CallTable(limits);
+    this.access = new AccessPolicy(options, bind);
+    this.store = store.open({
+      name,
+      limits,
+      onSignal: (signal) => this.signals.deliver(signal),
+      onSessionExpired: (session) => this.sessions.ended(session, 'http'),
+    });
+    this.sessions = new SessionManager(this.store.sessions, this.signals, limits);
+    this.notifier = new ChangeNotifier(this.catalog, this.access, this.messenger, this.signals);
+    this.dispatcher = new Dispatcher(this, {
+      identify: options.identify?.bind(options) ?? identifyUser,
+      admit: (call, target) => this.access.admit(call, target),
+      createContext: (call) => new CallContext(call, this.messenger),
+      createAsker: (call) =>
+        call.revision.stateless
+          ? new ReplayAsker(call, sealer, limits, name)
+          : new LiveAsker(call, this.messenger),
+    });
+  }
+
+  assertRoomForConnection(): void {
+    if (this.closing) throw shuttingDown();
+    if (this.connections.size < this.limits.maxConnections) return;
+    const message = `Too many connections are open: ${citeLimit(this.limits, 'maxConnections')}.`;
+    throw new ProtocolError(ErrorCode.UNAVAILABLE, message);
+  }
+
+  connect(transport: Omit<Transport<unknown>, 'receive'>, origin: Origin): Connection {
+    const connection = new Connection(this, transport, origin);
+    this.connections.add(connection);
+    void connection.closed.then(() => this.connections.delete(connection));
+    return connection;
+  }
+
+  /** Refuses new requests, ends the streams, and lets calls in flight finish within a deadline. */
+  async drain(): Promise<void> {
+    this.closing = true;
+    this.notifier.endAll();
+    await this.calls.drain();
+    await Promise.all([...this.connections].map((connection) => connection.close()));
+  }
+
+  async close(): Promise<void> {
+    this.calls.close();
+    await this.store.close();
+  }
+}
+
+function assertOptions({ name, version, store, secret, cache, extensions }: ServerOptions): void {
+  for (const [option, value] of Object.entries({ name, version })) {
+    if (typeof value !== 'string' || !value) throw new Error(`"${option}" must be a string.`);
+  }
+  if (store?.shared && secret === undefined) {
+    throw new Error(
+      'A shared store needs a "secret", so that each replica can open what another sealed. Give ' +
+        'all of them the same 32 or more random characters, for one from `openssl rand -hex 32`.',
+    );
+  }
+  assertCacheHint(cache);
+  const unprefixed = Object.keys(extensions ?? {}).find(
+    (id) => !/^[a-z][\w.-]*\/[\w.-]*$/i.test(id),
+  );
+  if (unprefixed !== undefined) {
+    throw new Error(`The extension "${unprefixed}" needs a prefix, as in "com.example/feature".`);
+  }
+}

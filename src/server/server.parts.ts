@@ -1,0 +1,29 @@
+import type { JsonObject } from '../protocol/json.js';
+import type { Catalog } from '../registry/catalog.js';
+import type { AccessPolicy } from './access.policy.js';
+import type { CallTable } from './call.table.js';
+import type { ChangeNotifier } from './change.notifier.js';
+import type { InterceptorChain } from './interceptor.chain.js';
+import type { McpLimits } from './limits.js';
+import type { Messenger } from './messenger.js';
+import type { ServerOptions } from './server.options.js';
+import type { SessionManager } from './session.manager.js';
+import type { SignalBus } from './signal.bus.js';
+
+/** The parts of one server that methods are built from. */
+export interface ServerParts {
+  readonly options: ServerOptions;
+  readonly limits: McpLimits;
+  /** The `_meta` of every stateless result. */
+  readonly serverMeta: Readonly<JsonObject>;
+  readonly catalog: Catalog;
+  readonly access: AccessPolicy;
+  readonly calls: CallTable;
+  readonly interceptors: InterceptorChain;
+  readonly messenger: Messenger;
+  readonly notifier: ChangeNotifier;
+  readonly sessions: SessionManager;
+  readonly signals: SignalBus;
+  /** The application is shutting down, and takes no new requests. */
+  readonly closing: boolean;
+}

@@ -1,0 +1,49 @@
+/** What guards may know of a peer that did not come over HTTP. */
+export interface PeerDetails {
+  /** Headers for guards to read, such as `authorization`. */
+  headers?: Record<string, string>;
+  /** The `request.user` that guards start with. */
+  user?: unknown;
+}
+
+/** Enough of an Express or Fastify request for guards written for HTTP. */
+export function createStandInRequest({ headers = {}, user }: PeerDetails): object {
+  const lowered = Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
+  );
+  const get = (name: string): string | undefined => lowered[name.toLowerCase()];
+  // Not a loopback address, which a guard might trust.
+  const ip = '0.0.0.0';
+  return {
+    method: 'POST',
+    url: '/',
+    originalUrl: '/',
+    path: '/',
+    headers: lowered,
+    get,
+    header: get,
+    params: {},
+    query: {},
+    cookies: {},
+    ip,
+    ips: [],
+    socket: { remoteAddress: ip },
+    user,
+  };
+}
+
+/** A request that reads as `base` but for `values`, and keeps what guards write to itself. */
+export function deriveRequest(base: object, values: Record<string, unknown>): object {
+  const derived = Object.create(base) as object;
+  // Assignment would fail on the adapters' getters, such as Express's `query`.
+  for (const key in values) {
+    const value = values[key];
+    Object.defineProperty(derived, key, {
+      value,
+      writable: true,
+      enumerable: true,
+      configurable: true,
+    });
+  }
+  return derived;
+}

@@ -1,0 +1,21 @@
+import { MemoryEventStore } from './memory-event.store.js';
+import { MemorySessionStore } from './memory-session.store.js';
+import type { McpStore, OpenStore, StoreContext } from './store.js';
+
+const MAX_SWEEP_INTERVAL = 30_000;
+
+/** The store of a single process. */
+export class MemoryStore implements McpStore {
+  readonly shared = false;
+
+  open({ limits, onSessionExpired }: StoreContext): OpenStore {
+    const sessions = new MemorySessionStore(limits, onSessionExpired);
+    const events = new MemoryEventStore(limits);
+    const interval = Math.min(MAX_SWEEP_INTERVAL, limits.sessionIdleTimeout, limits.resumeTimeout);
+    const sweeper = setInterval(() => {
+      sessions.sweep();
+      events.sweep();
+    }, interval).unref();
+    return { sessions, events, broadcast: () => {}, close: () => clearInterval(sweeper) };
+  }
+}
