@@ -1,0 +1,74 @@
+import { ErrorCode } from '../../protocol/error-code.js';
+import { ProtocolError, TransportError, type TransportErrorKind } from '../../protocol/errors.js';
+import { quote } from '../../protocol/json.js';
+import { parseMessage } from '../../protocol/jsonrpc.codec.js';
+import type { JsonRpcError } from '../../protocol/jsonrpc.js';
+
+/** An HTTP status that is no MCP answer. It is also the `cause` of a refusal that came with one. */
+export class HttpStatusError extends TransportError {
+  override name = 'HttpStatusError';
+
+  constructor(
+    readonly status: number,
+    kind: TransportErrorKind,
+    message: string,
+  ) {
+    super(kind, message);
+  }
+}
+
+const CODES: Partial<Record<number, number>> = {
+  401: ErrorCode.UNAUTHORIZED,
+  403: ErrorCode.FORBIDDEN,
+  413: ErrorCode.CONTENT_TOO_LARGE,
+  429: ErrorCode.LIMIT_EXCEEDED,
+};
+
+/** A URL without its login and query, which may be secret. */
+export function addressOf(url: URL): string {
+  return `${url.protocol}//${url.host}${url.pathname}`;
+}
+
+export function statusOf(error: unknown): number | undefined {
+  const source = error instanceof ProtocolError ? error.cause : error;
+  return source instanceof HttpStatusError ? source.status : undefined;
+}
+
+interface StatusDetails {
+  body?: string;
+  /** The request named a session. */
+  inSession?: boolean;
+  /** The request only opened a channel, and carried no message. */
+  unsent?: boolean;
+}
+
+/** The error for a status outside 2xx. */
+export function errorForStatus(
+  url: URL,
+  status: number,
+  { body = '', inSession, unsent }: StatusDetails = {},
+): ProtocolError | TransportError {
+  // Below 500 a request was turned away. From there on, it may have run behind a failing proxy.
+  const kind = status < 500 || unsent ? 'connection-failed' : 'connection-closed';
+  const message = `${addressOf(url)} answered HTTP ${status}${body && `: ${quote(body)}`}.`;
+  const cause = new HttpStatusError(status, kind, message);
+  const sent = jsonRpcErrorIn(body);
+  const gone = status === 404 && inSession && sent?.code !== ErrorCode.METHOD_NOT_FOUND;
+  const denied = status === 401 || status === 403;
+  const code = gone
+    ? ErrorCode.SESSION_NOT_FOUND
+    : denied
+      ? CODES[status]
+      : (sent?.code ?? CODES[status]);
+  if (code === undefined) return cause;
+  return Object.assign(new ProtocolError(code, sent?.message ?? message, sent?.data), { cause });
+}
+
+function jsonRpcErrorIn(body: string): JsonRpcError | undefined {
+  try {
+    const message = parseMessage(body);
+    return 'error' in message ? message.error : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,1 @@
+export { createTestClient, type McpTestClient, type TestClientOptions } from './test-client.js';
