@@ -1,0 +1,21 @@
+// Serves the fixture on 127.0.0.1 at PORT. ADAPTER=fastify picks Fastify.
+import 'reflect-metadata';
+import { Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { McpModule } from 'perch-mcp';
+import { AskingFixture } from './fixture/asking.fixture.js';
+import { ContentFixture } from './fixture/content.fixture.js';
+import { ProtocolFixture } from './fixture/protocol.fixture.js';
+
+@Module({
+  imports: [McpModule.forRoot({ name: 'perch-conformance', version: '1.0.0' })],
+  providers: [ContentFixture, AskingFixture, ProtocolFixture],
+})
+class FixtureModule {}
+
+const adapter = process.env.ADAPTER === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
+const app = await NestFactory.create(FixtureModule, adapter, { logger: ['fatal'] });
+await app.enableShutdownHooks().listen(process.env.PORT ?? 3000, '127.0.0.1');
+console.log(`${await app.getUrl()}/mcp`);

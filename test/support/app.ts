@@ -1,0 +1,51 @@
+import { Logger, type ModuleMetadata } from '@nestjs/common';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { Test } from '@nestjs/testing';
+import { McpModule, type McpModuleOptions, McpServer } from 'perch-mcp';
+import { onCleanup } from './cleanup.js';
+
+export const ADAPTERS = ['express', 'fastify'] as const;
+
+export interface AppSetup extends ModuleMetadata {
+  /** Of the one server. False where `imports` has its own. */
+  options?: Partial<McpModuleOptions> | false;
+  adapter?: (typeof ADAPTERS)[number];
+  appOptions?: object;
+  /** What `main.ts` would do before listening. */
+  configure?(app): unknown;
+}
+
+/** Starts an application on a free loopback port, until the test or the `describe` ends. */
+export async function startApp({
+  options = {},
+  adapter,
+  appOptions,
+  configure,
+  ...metadata
+}: AppSetup) {
+  const logs: string[] = [];
+  const note = (...parts) => logs.push(parts.join(' '));
+  const logger = { log: note, warn: note, error: note };
+  const own = options
+    ? [McpModule.forRoot({ name: 'test', version: '1.0.0', websocket: true, ...options })]
+    : [];
+  const module = await Test.createTestingModule({
+    ...metadata,
+    imports: [...own, ...(metadata.imports ?? [])],
+  })
+    .setLogger(logger)
+    .compile();
+  const http = adapter === 'fastify' ? new FastifyAdapter() : new ExpressAdapter();
+  const app = module.createNestApplication(http, appOptions);
+  Logger.overrideLogger(logger);
+  let closed;
+  const close = () => (closed ??= app.close());
+  onCleanup(close);
+  await configure?.(app);
+  await app.listen(0, '127.0.0.1');
+  const base = await app.getUrl();
+  return { app, base, url: `${base}/mcp`, server: app.get(McpServer), logs, close };
+}
+
+export type RunningApp = Awaited<ReturnType<typeof startApp>>;
