@@ -44,10 +44,11 @@ export function toToolFailure(error: unknown, call: Call): CallToolResult {
 }
 
 /** Hidden entries give this too, so that they cannot be told from ones that do not exist. */
-export function notFound({ method, params }: Call): ProtocolError {
+export function notFound({ method, params, revision }: Call): ProtocolError {
   const unknown = (what: string, name: unknown): ProtocolError =>
     new ProtocolError(ErrorCode.INVALID_PARAMS, `Unknown ${what}: ${quote(name)}`);
-  switch (method) {
+  const isGone = method === 'resources/subscribe' && revision.stateless;
+  switch (isGone || method) {
     case 'tools/call':
       return unknown('tool', params.name);
     case 'prompts/get':
