@@ -1,0 +1,338 @@
+import { once } from 'node:events';
+import { request } from 'node:http';
+import { gzipSync } from 'node:zlib';
+import { All, Body, Controller, Get, Param, Post, VersioningType } from '@nestjs/common';
+import compression from 'compression';
+import { Desk } from '../server/desk.fixture.js';
+import { ADAPTERS, startApp } from '../support/app.js';
+import { HANDSHAKE, HttpPeer, meta, overHttp, overWebSocket } from '../support/peer.js';
+
+const initialize = {
+  jsonrpc: '2.0',
+  id: 1,
+  method: 'initialize',
+  params: { protocolVersion: HANDSHAKE },
+};
+const JSON_TYPE = { 'content-type': 'application/json' };
+
+/** With node:http, which adds no header of its own and lets Host be set. */
+async function send(url, body: unknown = initialize, headers: object = JSON_TYPE, method = 'POST') {
+  const req = request(url, { method, headers: headers as any, agent: false });
+  req.end(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body));
+  const [res] = await once(req, 'response');
+  const text = Buffer.concat(await res.toArray()).toString();
+  return {
+    status: res.statusCode,
+    headers: res.headers,
+    text,
+    get json() {
+      return JSON.parse(text);
+    },
+  };
+}
+
+@Controller()
+class Site {
+  @Get() home() {
+    return 'home';
+  }
+
+  @Post('notes') note(@Body() body) {
+    return body;
+  }
+
+  @All(':slug') page(@Param('slug') slug: string) {
+    return `page ${slug}`;
+  }
+}
+
+describe.each(ADAPTERS)('on %s', (adapter) => {
+  const start = (options = {}, setup = {}) =>
+    startApp({ providers: [Desk], adapter, options, ...setup });
+
+  describe('with the defaults', () => {
+    let app;
+    beforeAll(async () => {
+      app = await start({}, { controllers: [Site] });
+    });
+
+    it.each([undefined, '*/*', 'application/json'])(
+      'answers in JSON to an Accept of %s',
+      async (accept) => {
+        const { status, headers, json } = await send(app.url, initialize, {
+          ...JSON_TYPE,
+          ...(accept && { accept }),
+        });
+        expect([status, json.result.protocolVersion]).toEqual([200, HANDSHAKE]);
+        const call = {
+          ...initialize,
+          method: 'tools/call',
+          params: { name: 'work', _meta: { progressToken: 1 } },
+        };
+        const session = {
+          ...JSON_TYPE,
+          ...(accept && { accept }),
+          'mcp-session-id': headers['mcp-session-id'],
+        };
+        expect((await send(app.url, call, session)).json.result.content[0].text).toBe('done');
+      },
+    );
+
+    const text = JSON.stringify(initialize, null, 2).replaceAll('\n', '\r\n');
+    it.each([
+      ['a byte-order mark', Buffer.from(`\ufeff${text}`), {}],
+      ['UTF-16', Buffer.from(`\ufeff${text}`, 'utf16le'), {}],
+      ['gzip', gzipSync(text), { 'content-encoding': 'gzip' }],
+      ['a charset', text, { 'content-type': 'Application/JSON; charset=UTF-8' }],
+    ])('reads a body with %s', async (_, body, headers) => {
+      expect(
+        (await send(app.url, body, { ...JSON_TYPE, ...headers })).json.result.serverInfo.name,
+      ).toBe('test');
+    });
+
+    it.each([
+      ['broken JSON', '{"a":', {}, 400, -32700, /Parse error/],
+      ['no body', '', {}, 400, -32700, /empty/],
+      ['null', 'null', {}, 400, -32600, /one JSON object/],
+      [
+        'a form',
+        'a=1',
+        { 'content-type': 'application/x-www-form-urlencoded' },
+        415,
+        -32600,
+        /application\/json/,
+      ],
+      ['deep nesting', `{"a":${'['.repeat(1e5)}${']'.repeat(1e5)}}`, {}, 413, -32801, /maxDepth/],
+      [
+        'a gzip bomb',
+        gzipSync(' '.repeat(9e6)),
+        { 'content-encoding': 'gzip' },
+        413,
+        -32801,
+        /maxMessageSize/,
+      ],
+      [
+        'no session',
+        { ...initialize, method: 'tools/list' },
+        {},
+        400,
+        -32002,
+        /Send "initialize" first/,
+      ],
+      [
+        'an unknown session',
+        { ...initialize, method: 'ping' },
+        { 'mcp-session-id': 'gone' },
+        404,
+        -32806,
+        /expired/,
+      ],
+      [
+        'an unknown version',
+        { ...initialize, method: 'ping' },
+        { 'mcp-protocol-version': '1' },
+        400,
+        -32022,
+        /Unsupported/,
+      ],
+      [
+        'a foreign origin',
+        initialize,
+        { origin: 'https://evil.example' },
+        403,
+        -32805,
+        /allowedOrigins/,
+      ],
+      [
+        'a rebound name',
+        initialize,
+        { origin: 'http://evil.example', host: 'evil.example' },
+        403,
+        -32805,
+        /allowedOrigins/,
+      ],
+    ])('refuses %s with a JSON-RPC error', async (_, body, headers, status, code, cause) => {
+      const response = await send(app.url, body, { ...JSON_TYPE, ...headers });
+      expect([response.status, response.json.error.code]).toEqual([status, code]);
+      expect(response.json.error.message).toMatch(cause);
+    });
+
+    it('serves a public Host behind a proxy, and a page on loopback', async () => {
+      expect(
+        (await send(app.url, initialize, { ...JSON_TYPE, host: 'api.example.com' })).status,
+      ).toBe(200);
+      expect(
+        (await send(app.url, initialize, { ...JSON_TYPE, origin: 'http://localhost:6274' })).status,
+      ).toBe(200);
+    });
+
+    it("takes large arguments by its own limit, and leaves the other routes' as it was", async () => {
+      const peer = await overHttp(app);
+      expect(await peer.text('echo', { text: 'é'.repeat(2.5e6) })).toHaveLength(2.5e6);
+      const tooLarge = await fetch(app.url, {
+        method: 'POST',
+        headers: JSON_TYPE,
+        body: `"${'x'.repeat(9e6)}"`,
+      });
+      expect([tooLarge.status, (await tooLarge.json()).error.code]).toEqual([413, -32801]);
+      const overItsOwn = adapter === 'express' ? ['x'.repeat(101 * 1024)] : '';
+      const announced = adapter === 'express' ? {} : { 'content-length': 2e6 };
+      expect(
+        (await send(`${app.base}/notes`, overItsOwn, { ...JSON_TYPE, ...announced })).status,
+      ).toBe(413);
+      expect((await send(`${app.base}/notes`, { a: 1 })).json).toEqual({ a: 1 });
+    });
+
+    it('ends a session on DELETE, and allows no other use of the verbs', async () => {
+      const peer = await overHttp(app, { version: HANDSHAKE });
+      const stream = await peer.get();
+      expect((await send(app.url, '', peer.headers(), 'DELETE')).status).toBe(204);
+      await stream.done;
+      expect((await peer.request('ping')).error.code).toBe(-32806);
+      expect(peer.response.status).toBe(404);
+      for (const method of ['GET', 'DELETE', 'PUT']) {
+        expect(await send(app.url, '', {}, method)).toMatchObject({
+          status: 405,
+          headers: { allow: expect.stringContaining('POST') },
+        });
+      }
+    });
+
+    it('gives each request its own answer when a client reuses ids', async () => {
+      const peer = await overHttp(app, { version: HANDSHAKE });
+      const calls = Array.from({ length: 20 }, (_, n) => ({
+        ...initialize,
+        method: 'tools/call',
+        params: { name: 'echo', arguments: { text: `${n}` } },
+      }));
+      const replies = await Promise.all(calls.map((call) => send(app.url, call, peer.headers())));
+      expect(replies.map(({ json }) => json.result.content[0].text)).toEqual(
+        calls.map((_, n) => `${n}`),
+      );
+    });
+
+    it.each([
+      ['mcp-method', 'tools/list'],
+      ['mcp-name', 'add'],
+      ['mcp-name', '=?base64?ZWNobw?='],
+      ['mcp-protocol-version', HANDSHAKE],
+    ])('refuses a stateless request whose %s says %s', async (name, value) => {
+      const call = { ...initialize, method: 'tools/call', params: { name: 'echo', _meta: meta() } };
+      const response = await send(app.url, call, {
+        ...new HttpPeer(app.url, {}).headers(call),
+        [name]: value,
+      });
+      expect([response.status, response.json.error.code]).toEqual([400, -32020]);
+    });
+
+    it('still serves a request that offers an h2c upgrade', async () => {
+      const h2c = {
+        ...JSON_TYPE,
+        connection: 'Upgrade, HTTP2-Settings',
+        upgrade: 'h2c',
+        'http2-settings': '',
+      };
+      expect((await send(app.url, initialize, h2c)).json.result).toBeDefined();
+      expect((await send(`${app.base}/notes`, { a: 1 }, h2c)).json).toEqual({ a: 1 });
+    });
+  });
+
+  it("works under the application's prefix, versioning, CORS and compression", async () => {
+    const origin = 'https://app.example.com';
+    const app = await start(
+      { allowedOrigins: [`${origin}/`] },
+      {
+        configure(nest) {
+          nest
+            .setGlobalPrefix('api')
+            .enableVersioning({ type: VersioningType.URI, defaultVersion: '1' });
+          nest.enableCors({ origin, exposedHeaders: ['X-Own'] });
+          if (adapter === 'express') nest.use(compression({ threshold: 0 }));
+        },
+      },
+    );
+    const url = `${app.base}/api/mcp`;
+    expect(app.logs.join('\n')).toContain('{/api/mcp}');
+    const peer = await overHttp({ url }, { version: HANDSHAKE, headers: { origin } });
+    peer.start('tools/call', { name: 'hang', _meta: { progressToken: 1 } });
+    await peer.next('notifications/progress');
+    expect(peer.response.headers.get('access-control-allow-origin')).toBe(origin);
+    expect(peer.response.headers.get('access-control-expose-headers')).toMatch(
+      /X-Own, Mcp-Session-Id/,
+    );
+    await peer.cancel(2);
+    expect(await (await overWebSocket({ url })).text('add', { a: 1 })).toBe('2');
+  });
+
+  it('answers the preflight of an allowed page when the application has no CORS', async () => {
+    const { url } = await start({ allowedOrigins: (origin) => origin.endsWith('.example.com') });
+    const asking = {
+      origin: 'https://a.example.com',
+      'access-control-request-headers': 'mcp-name',
+    };
+    expect(await send(url, '', asking, 'OPTIONS')).toMatchObject({
+      status: 204,
+      headers: {
+        'access-control-allow-origin': asking.origin,
+        'access-control-allow-headers': 'mcp-name',
+      },
+    });
+  });
+
+  it.each([
+    ['none', { appOptions: { bodyParser: false } }],
+    [
+      'a small one',
+      {
+        configure: (nest) =>
+          adapter === 'express'
+            ? nest.useBodyParser('json', { limit: 10 })
+            : nest.useBodyParser('application/json', { bodyLimit: 10 }),
+      },
+    ],
+  ])("does not depend on the application's body parser: %s", async (_, setup) => {
+    expect(await (await overHttp(await start({}, setup))).text('add', { a: 1 })).toBe('2');
+  });
+
+  it('shares the root path with a home page', async () => {
+    const { base: url } = await start({ path: '/' }, { controllers: [Site] });
+    const peer = await overHttp({ url }, { version: HANDSHAKE });
+    expect((await peer.get()).headers.get('content-type')).toBe('text/event-stream');
+    expect(await (await overWebSocket({ url })).text('add', { a: 1 })).toBe('2');
+    expect((await send(url, '', {}, 'GET')).text).toBe('home');
+  });
+
+  it('refuses to boot on a path that a controller has', async () => {
+    await expect(start({ path: 'notes' }, { controllers: [Site] })).rejects.toThrow(
+      /already serves POST \/notes/,
+    );
+  });
+
+  it('serves only the gateways that are on', async () => {
+    expect((await send((await start({ http: false, websocket: false })).url)).status).toBe(404);
+    const socketOnly = await start({ http: false });
+    expect((await send(socketOnly.url)).status).toBe(426);
+    expect(await (await overWebSocket(socketOnly)).text('add', { a: 1 })).toBe('2');
+  });
+
+  it('lets calls finish and ends streams when the application closes', async () => {
+    const app = await start({ limits: { shutdownTimeout: 1000 } });
+    const [modern, legacy] = [await overHttp(app), await overHttp(app, { version: HANDSHAKE })];
+    const [listening, stream] = [await modern.listen(), await legacy.get()];
+    let finish;
+    app.server.registry.addTool({ name: 'slow' }, (_, ctx) =>
+      ctx.progress(1).then(() => new Promise((resolve) => (finish = resolve))),
+    );
+    const [slow, stuck] = ['slow', 'hang'].map((name) =>
+      modern.start('tools/call', { name, _meta: { progressToken: name } }),
+    );
+    await Promise.all([slow.sent, stuck.sent]);
+
+    const closed = app.close();
+    expect((await listening.reply).result.resultType).toBe('complete');
+    finish('finished');
+    expect((await slow.reply).result.content[0].text).toBe('finished');
+    expect((await stuck.reply).error.message).toMatch(/shutdownTimeout/);
+    await Promise.all([stream.done, closed]);
+  });
+});

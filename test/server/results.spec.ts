@@ -1,0 +1,167 @@
+import { Readable } from 'node:stream';
+import { BadRequestException, InternalServerErrorException, StreamableFile } from '@nestjs/common';
+import { IsInt } from 'class-validator';
+import { McpResponse } from 'perch-mcp';
+import { EMPTY, NEVER, of, throwError, timer, finalize } from 'rxjs';
+import { startApp } from '../support/app.js';
+import { inMemory } from '../support/peer.js';
+
+class Total {
+  @IsInt() total!: number;
+}
+
+const PNG = Buffer.from('\x89PNG\r\n\x1a\n', 'latin1');
+const text = (value) => ({ type: 'text', text: value });
+const data = (value) => ({ content: [text(JSON.stringify(value))], structuredContent: value });
+const failure = (message) => ({ content: [text(message)], isError: true });
+const internal = failure(expect.stringMatching(/^Internal error \(reference \w+\)\.$/));
+
+let app, peer, produce;
+beforeAll(async () => {
+  app = await startApp({ options: { limits: { maxResultSize: 1000 } } });
+  const { registry } = app.server;
+  registry.addTool({ name: 'plain' }, () => produce());
+  registry.addTool({ name: 'typed', output: Total }, () => produce());
+  registry.addResource({ uri: 'a://b' }, () => produce());
+  registry.addPrompt({ name: 'prompt' }, () => produce());
+  peer = await inMemory(app);
+});
+
+async function outcome(make, method, params) {
+  produce = make;
+  const { result, error } = await peer.request(method, params);
+  const { resultType: _type, _meta, ttlMs: _ttl, cacheScope: _scope, ...rest } = result ?? error;
+  return rest;
+}
+
+it.each([
+  ['a string', () => 'a', { content: [text('a')] }],
+  ['a number', () => 0, { content: [text('0')] }],
+  ['false', () => false, { content: [text('false')] }],
+  ['nothing', () => {}, { content: [] }],
+  ['null', () => null, { content: [text('null')] }],
+  ['an array', () => [1], { content: [text('[1]')] }],
+  [
+    'an object',
+    () => ({ at: new Date(0), id: 5n }),
+    data({ at: '1970-01-01T00:00:00.000Z', id: '5' }),
+  ],
+  [
+    'an object that looks like a result',
+    () => ({ content: [], isError: true }),
+    data({ content: [], isError: true }),
+  ],
+  [
+    'an image',
+    () => PNG,
+    { content: [{ type: 'image', mimeType: 'image/png', data: PNG.toString('base64') }] },
+  ],
+  [
+    'other bytes',
+    () => Buffer.from('hi'),
+    {
+      content: [
+        {
+          type: 'resource',
+          resource: {
+            uri: 'attachment:result',
+            mimeType: 'application/octet-stream',
+            blob: 'aGk=',
+          },
+        },
+      ],
+    },
+  ],
+  [
+    'a file',
+    () => new StreamableFile(Readable.from(['h', 'i']), { type: 'audio/ogg' }),
+    { content: [{ type: 'audio', mimeType: 'audio/ogg', data: 'aGk=' }] },
+  ],
+  ['a promise of an Observable', async () => of(1, 2), { content: [text('2')] }],
+  ['a late Observable', () => timer(1), { content: [text('0')] }],
+  ['an empty Observable', () => EMPTY, { content: [] }],
+  [
+    'mixed content',
+    () => McpResponse.mixed('a', McpResponse.link('a://b')),
+    { content: [text('a'), { type: 'resource_link', uri: 'a://b', name: 'a://b' }] },
+  ],
+  [
+    'an error with data',
+    () => McpResponse.mixed(McpResponse.json({}), McpResponse.error('no')),
+    { content: [text('{}'), text('no')], isError: true },
+  ],
+  ['a 4xx', () => throwError(() => new BadRequestException(['one', 'two'])), failure('one\ntwo')],
+  ['a 5xx', () => Promise.reject(new InternalServerErrorException('secret')), internal],
+  ['a rejection with nothing', () => Promise.reject(), internal],
+  ['too much', () => 'é'.repeat(501), failure(expect.stringMatching(/maxResultSize is 1000/))],
+])('a tool that gives %s', async (_, make, expected) => {
+  expect(await outcome(make, 'tools/call', { name: 'plain' })).toEqual(expected);
+});
+
+it.each([
+  ['an undeclared field', () => ({ total: 1, cost: 2 }), data({ total: 1 })],
+  [
+    'an undeclared field in an McpResponse',
+    () => McpResponse.json({ total: 1, cost: 2 }),
+    data({ total: 1 }),
+  ],
+  ['an error', () => McpResponse.error('no'), failure('no')],
+  ['the wrong shape', () => ({ total: 'many' }), internal],
+])('a tool with an output type that gives %s', async (_, make, expected) => {
+  expect(await outcome(make, 'tools/call', { name: 'typed' })).toEqual(expected);
+});
+
+it.each([
+  ['data', () => [1], { contents: [{ uri: 'a://b', mimeType: 'application/json', text: '[1]' }] }],
+  ['an empty string', () => '', { contents: [{ uri: 'a://b', mimeType: 'text/plain', text: '' }] }],
+  [
+    'bytes',
+    () => PNG,
+    { contents: [{ uri: 'a://b', mimeType: 'image/png', blob: PNG.toString('base64') }] },
+  ],
+  [
+    'another resource',
+    () => McpResponse.resource('a://c', 'c'),
+    { contents: [{ uri: 'a://c', text: 'c' }] },
+  ],
+  [
+    'nothing',
+    () => null,
+    { code: -32602, message: 'Resource not found: "a://b"', data: { uri: 'a://b' } },
+  ],
+  ['an error', () => McpResponse.error('no'), { code: -32603, message: 'no' }],
+])('a resource that gives %s', async (_, make, expected) => {
+  expect(await outcome(make, 'resources/read', { uri: 'a://b' })).toEqual(expected);
+});
+
+it.each([
+  [
+    'turns',
+    () => ['a', { role: 'assistant', content: 'b' }],
+    [
+      ['user', 'a'],
+      ['assistant', 'b'],
+    ],
+  ],
+  ['data', () => [{ id: 1 }], [['user', '[{"id":1}]']]],
+])('a prompt that gives %s', async (_, make, expected) => {
+  const { messages } = await outcome(make, 'prompts/get', { name: 'prompt' });
+  expect(messages).toEqual(expected.map(([role, said]) => ({ role, content: text(said) })));
+});
+
+it('logs the cause of an internal error under the reference that the client got', async () => {
+  const { content } = await outcome(() => Promise.reject(new Error('password=1')), 'tools/call', {
+    name: 'plain',
+  });
+  expect(app.logs.at(-1)).toMatch(
+    new RegExp(`${/reference \w+/.exec(content[0].text)}.*password=1`, 's'),
+  );
+});
+
+it('unsubscribes from the Observable of a cancelled call', async () => {
+  const released = new Promise(
+    (resolve) => (produce = () => NEVER.pipe(finalize(() => resolve('released')))),
+  );
+  await peer.cancel(peer.start('tools/call', { name: 'plain' }).id);
+  expect(await released).toBe('released');
+});
