@@ -158,6 +158,12 @@ export class Call implements McpEnvelope, Invocation {
     else (this.abortListeners ??= []).push(listener);
   }
 
+  /** The signal stays as it is: a method may take an abort as its cue to undo its work. */
+  finish(): void {
+    this.finished = true;
+    this.asker?.close?.();
+  }
+
   abort(reason: ProtocolError): void {
     if (this.abortReason) return;
     this.abortReason = reason;

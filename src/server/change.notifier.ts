@@ -85,7 +85,9 @@ export class ChangeNotifier {
   }
 
   private schedule(note: () => void): void {
-    if (this.changed.size + this.updated.size === 0) queueMicrotask(() => this.flush());
+    if (this.changed.size + this.updated.size === 0) {
+      queueMicrotask(() => inBackground('Announcing changes', () => this.flush()));
+    }
     note();
   }
 

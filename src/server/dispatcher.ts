@@ -5,7 +5,7 @@ import { readableId, toMessage } from '../protocol/jsonrpc.codec.js';
 import { createResponse, isRequest, type JsonRpcReply } from '../protocol/jsonrpc.js';
 import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
 import { findRevision } from '../protocol/revisions.js';
-import { Call, type CallServices, cancelled } from './call.js';
+import { Call, type CallServices } from './call.js';
 import type { Channel, Origin } from './channel.js';
 import { claimsStateless, profileOf } from './client.profile.js';
 import { toProtocolError } from './error.mapper.js';
@@ -197,11 +197,9 @@ export class Dispatcher {
   }
 
   private finish(call: Call, reply: JsonRpcReply | undefined): JsonRpcReply | undefined {
-    call.finished = true;
+    call.finish();
     this.parts.calls.remove(call);
     if (call.abortReason?.code === ErrorCode.REQUEST_CANCELLED) return undefined;
-    // Questions that the method left open, and work that it left running for a later round, end here.
-    if (call.asker) call.abort(cancelled('it has been answered'));
     if (reply || call.id === undefined) return reply;
     return this.fail(call, new Error('An McpInterceptor gave no reply to a request.'));
   }

@@ -16,7 +16,7 @@ import type { InterceptorChain, Outcome } from './interceptor.chain.js';
 import type { McpEnvelope } from './mcp.interceptor.js';
 
 interface Question {
-  readonly group: Channel['group'];
+  readonly call: Call;
   resolve(reply: JsonRpcReply): void;
   reject(reason: unknown): void;
 }
@@ -46,7 +46,7 @@ export class Messenger {
     const answer = (): Promise<JsonRpcReply> =>
       new Promise((resolve, reject) => {
         if (call.abortReason) throw call.abortReason;
-        this.questions.set(message.id, { group: call.channel.group, resolve, reject });
+        this.questions.set(message.id, { call, resolve, reject });
         call.onAbort(reject);
         void call.channel.send(message);
       });
@@ -60,7 +60,7 @@ export class Messenger {
   /** Says whether the question was asked here, and of this client. */
   answer(group: Channel['group'], reply: JsonRpcReply): boolean {
     const question = this.questions.get(reply.id);
-    if (!question || question.group !== group) return false;
+    if (!question || question.call.channel.group !== group) return false;
     question.resolve(reply);
     return true;
   }
@@ -68,8 +68,15 @@ export class Messenger {
   /** Fails the questions of a client that will send no more. */
   abandon(group: Channel['group']): void {
     for (const question of this.questions.values()) {
-      if (question.group !== group) continue;
+      if (question.call.channel.group !== group) continue;
       question.reject(new TransportError('end-of-stream', 'The client left without answering.'));
+    }
+  }
+
+  /** Fails the open questions of one call. */
+  withdraw(call: Call, reason: Error): void {
+    for (const question of this.questions.values()) {
+      if (question.call === call) question.reject(reason);
     }
   }
 

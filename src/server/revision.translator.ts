@@ -2,7 +2,7 @@
 import type { ContentBlock, ResourceContents } from '../protocol/content.types.js';
 import { ErrorCode } from '../protocol/error-code.js';
 import type { ProtocolError } from '../protocol/errors.js';
-import { isJsonObject, type JsonObject, type JsonSchema } from '../protocol/json.js';
+import { isJsonObject, type JsonObject, type JsonSchema, toJsonValue } from '../protocol/json.js';
 import {
   createErrorResponse,
   type JsonRpcErrorResponse,
@@ -48,7 +48,16 @@ export function translateError(
 ): JsonRpcErrorResponse {
   const code = revision ? translateCode(error.code, revision) : error.code;
   const unknownId = revision?.omitsUnknownId === false ? null : undefined;
-  return createErrorResponse(id ?? unknownId, code, error.message, error.data);
+  return createErrorResponse(id ?? unknownId, code, error.message, toErrorData(error.data));
+}
+
+/** An error must get through even if what its author attached cannot. */
+function toErrorData(data: unknown): unknown {
+  try {
+    return toJsonValue(data);
+  } catch {
+    return undefined;
+  }
 }
 
 function translateCode(code: number, revision: Revision): number {

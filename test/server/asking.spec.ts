@@ -91,6 +91,18 @@ describe.each(ERAS)('at %s', (version) => {
     expect(await peer.text('unawaited')).toMatch(cause);
   });
 
+  it('does not abort the signal of a call that asked and succeeded', async () => {
+    const app = await start();
+    const signals: AbortSignal[] = [];
+    app.server.registry.addTool(
+      { name: 'watch' },
+      (_, ctx) => (signals.push(ctx.signal), ctx.roots()),
+    );
+    const peer = await inMemory(app, { version, capabilities, answer });
+    expect(await peer.text('watch')).toContain('file:///work');
+    expect(signals.filter(({ aborted }) => aborted)).toEqual([]);
+  });
+
   it('tells the method of a refusal', async () => {
     const peer = await inMemory(await start(), {
       version,

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { BadRequestException, InternalServerErrorException, StreamableFile } from '@nestjs/common';
 import { IsInt } from 'class-validator';
-import { McpResponse } from 'perch-mcp';
+import { McpResponse, ProtocolError } from 'perch-mcp';
 import { EMPTY, NEVER, of, throwError, timer, finalize } from 'rxjs';
 import { startApp } from '../support/app.js';
 import { inMemory } from '../support/peer.js';
@@ -92,6 +92,11 @@ it.each([
   ],
   ['a 4xx', () => throwError(() => new BadRequestException(['one', 'two'])), failure('one\ntwo')],
   ['a 5xx', () => Promise.reject(new InternalServerErrorException('secret')), internal],
+  [
+    'a protocol error with a bigint',
+    () => Promise.reject(new ProtocolError(1, 'm', 2n)),
+    { code: 1, message: 'm', data: '2' },
+  ],
   ['a rejection with nothing', () => Promise.reject(), internal],
   ['too much', () => 'é'.repeat(501), failure(expect.stringMatching(/maxResultSize is 1000/))],
 ])('a tool that gives %s', async (_, make, expected) => {

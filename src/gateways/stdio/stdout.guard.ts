@@ -1,5 +1,7 @@
 import { fstatSync } from 'node:fs';
 import { Writable } from 'node:stream';
+// Not the global, which a test runner may have faked.
+import { setImmediate } from 'node:timers';
 
 type Write = (...args: unknown[]) => boolean;
 

@@ -12,4 +12,6 @@ export interface Asker {
   readonly suspended: boolean;
   /** The interim result that replaces the method's outcome, if questions are open. */
   interim(): Promise<JsonObject> | undefined;
+  /** The call has been answered. Gives up the questions that the method left open. */
+  close?(): void;
 }

@@ -37,6 +37,10 @@ export class LiveAsker implements Asker {
     return this.effects.once(key, effect);
   }
 
+  close(): void {
+    this.messenger.withdraw(this.call, cancelled('it has been answered'));
+  }
+
   interim(): undefined {
     return undefined;
   }
