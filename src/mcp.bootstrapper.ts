@@ -19,6 +19,7 @@ import { InstanceLoader } from './nest-internals/instance.loader.js';
 import { MiddlewareRecorder } from './nest-internals/middleware.recorder.js';
 import { withGlobalPrefix } from './nest-internals/route-path.js';
 import type { McpInterceptor } from './server/mcp.interceptor.js';
+import { TelemetryInterceptor } from './telemetry/telemetry.interceptor.js';
 
 export const MCP_OPTIONS = 'perch-mcp:options';
 
@@ -35,6 +36,7 @@ export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
   private readonly server: McpServer;
   private readonly handlers: HandlerFactory;
   private readonly middleware: MiddlewareRecorder;
+  private telemetry: TelemetryInterceptor | undefined;
 
   constructor(
     @Inject(MCP_OPTIONS) private readonly options: McpModuleOptions,
@@ -74,6 +76,11 @@ export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
     const strictArguments = options.strictArguments ?? false;
     const explorer = new McpExplorer({ modules, config, handlers, middleware, strictArguments });
     await explorer.explore(core.catalog, options.name, servers);
+    const { telemetry = true } = options;
+    if (telemetry) {
+      this.telemetry = new TelemetryInterceptor(core, telemetry === true ? {} : telemetry);
+      core.interceptors.use(this.telemetry);
+    }
     for (const interceptor of options.interceptors ?? [])
       core.interceptors.use(await this.resolve(interceptor));
     core.notifier.start();
@@ -86,6 +93,7 @@ export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
 
   /** Last of all, since other providers may announce changes while they close. */
   onApplicationShutdown(): Promise<void> {
+    this.telemetry?.close();
     return this.server.core.close();
   }
 

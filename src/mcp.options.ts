@@ -2,6 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { GatewayOptions } from './gateways/gateway.options.js';
 import type { McpInterceptor } from './server/mcp.interceptor.js';
 import type { ServerOptions } from './server/server.options.js';
+import type { McpTelemetryOptions } from './telemetry/telemetry.options.js';
 
 /** The options of `McpModule.forRoot`. Only `name` and `version` are required. */
 export interface McpModuleOptions extends ServerOptions, GatewayOptions {
@@ -11,4 +12,6 @@ export interface McpModuleOptions extends ServerOptions, GatewayOptions {
   interceptors?: readonly (McpInterceptor | Type<McpInterceptor>)[];
   /** Global Nest interceptors that must not run around MCP calls, such as one that wraps replies. */
   excludeInterceptors?: readonly Type[];
+  /** Spans and metrics, which are on whenever an OpenTelemetry SDK is registered. */
+  telemetry?: boolean | McpTelemetryOptions;
 }

@@ -1,0 +1,140 @@
+import type { IncomingMessage } from 'node:http';
+import type { CallHandler } from '@nestjs/common';
+import { type Context, context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { type Observable, tap } from 'rxjs';
+import type { JsonRpcNotification, JsonRpcReply, JsonRpcRequest } from '../protocol/jsonrpc.js';
+import type { Call } from '../server/call.js';
+import type { McpEnvelope, McpInterceptor } from '../server/mcp.interceptor.js';
+import type { ServerCore } from '../server/server.core.js';
+import { addNetwork, clip } from './attributes.js';
+import { ContentRecorder } from './content.recorder.js';
+import { extractContext, injectContext } from './meta.propagation.js';
+import { Operation } from './operation.js';
+import { currentTracer } from './sdk.probe.js';
+import { ServerMetrics } from './server.metrics.js';
+import type { McpTelemetryOptions } from './telemetry.options.js';
+
+const CLIENT_NOTIFICATIONS = new Set(
+  ['initialized', 'cancelled', 'progress', 'roots/list_changed'].map((n) => `notifications/${n}`),
+);
+
+const OWN_CONTEXT = Symbol('context');
+
+/** The envelope of an outbound message inherits from the call that it goes out under. */
+type TracedCall = Call & { [OWN_CONTEXT]?: Context };
+type Next = CallHandler<JsonRpcReply | undefined>;
+type Replies = Observable<JsonRpcReply | undefined>;
+
+/** Gives every request and notification of a server a span and a duration. */
+export class TelemetryInterceptor implements McpInterceptor {
+  private readonly recorder: ContentRecorder;
+  private readonly metrics: ServerMetrics;
+
+  constructor(
+    private readonly core: ServerCore,
+    options: McpTelemetryOptions,
+  ) {
+    this.recorder = new ContentRecorder(options);
+    this.metrics = new ServerMetrics(core);
+  }
+
+  get enabled(): boolean {
+    return this.metrics.follow() || currentTracer() !== undefined;
+  }
+
+  intercept(envelope: McpEnvelope, next: Next): Replies {
+    const call = envelope as TracedCall;
+    const { method, params, entry } = call;
+    // A response ends the span of the request that it answers.
+    if (call.message && !method && !call.refusal) return next.handle();
+
+    const ambient = context.active();
+    const parent = extractContext(hasOwnHttpRequest(call) ? ambient : ROOT_CONTEXT, params._meta);
+    const around = trace.getSpanContext(ambient);
+    const known = entry || this.core.dispatcher.defines(method) || CLIENT_NOTIFICATIONS.has(method);
+    const operation = new Operation({
+      side: 'server',
+      method: known ? method : undefined,
+      target: entry,
+      labels: addNetwork({}, call.transport, call.protocolVersion),
+      parent,
+      link: around?.spanId === trace.getSpanContext(parent)?.spanId ? undefined : around,
+    });
+    call[OWN_CONTEXT] = operation.context;
+    if (operation.span) {
+      operation.describe(call.id, method || undefined, params);
+      describePeer(operation, call);
+      if (this.recorder.enabled) operation.capture(this.recorder, params, bearerTokenOf(call));
+    }
+    return observe(operation, call, next);
+  }
+
+  interceptOutbound(envelope: McpEnvelope, next: Next): Replies {
+    const call = envelope as TracedCall;
+    const message = envelope.message as JsonRpcNotification & Partial<JsonRpcRequest>;
+    const ambient = context.active();
+    const parent = parentOfOutbound(call, ambient);
+    const operation = new Operation({
+      side: 'client',
+      method: message.method,
+      target: undefined,
+      labels: addNetwork({}, call.transport, call.protocolVersion),
+      parent,
+      link: parent === ROOT_CONTEXT ? trace.getSpanContext(ambient) : undefined,
+    });
+    operation.describe(message.id, message.method, message.params);
+    injectContext(operation.context, message);
+    return observe(operation, call, next);
+  }
+
+  close(): void {
+    this.metrics.close();
+  }
+}
+
+/** On a connection, the ambient context is that of whatever opened it, however long ago. */
+function hasOwnHttpRequest({ transport, response }: Call): boolean {
+  return transport === 'http' || transport === 'sse' || response !== undefined;
+}
+
+/**
+ * News of a change is sent while one client's call is active, and goes to other clients. It starts
+ * a trace of its own, so that they get none of that client's context and baggage.
+ */
+function parentOfOutbound(call: TracedCall, ambient: Context): Context {
+  const own = call[OWN_CONTEXT];
+  if (!own || call.finished) return ROOT_CONTEXT;
+  const traceId = trace.getSpanContext(own)?.traceId;
+  if (traceId && traceId === trace.getSpanContext(ambient)?.traceId) return ambient;
+  return call.endless ? ROOT_CONTEXT : own;
+}
+
+function observe(operation: Operation, call: Call, next: Next): Replies {
+  const end = (reply?: JsonRpcReply): void => {
+    // Not before now: `initialize` has no session until it is answered.
+    operation.note('mcp.session.id', call.sessionId);
+    operation.end(reply);
+  };
+  const observer = {
+    next: end,
+    error: (error: unknown) => operation.fail(error),
+    finalize: () => operation.end(),
+  };
+  return context.with(operation.context, next.handle, next).pipe(tap(observer));
+}
+
+function describePeer(operation: Operation, call: Call): void {
+  if (!hasOwnHttpRequest(call) && call.transport !== 'websocket') return;
+  const request = call.origin.request as IncomingMessage & { raw?: IncomingMessage; ip?: string };
+  const { socket, httpVersion } = request.raw ?? request;
+  if (call.transport !== 'websocket') operation.note('network.protocol.version', httpVersion);
+  // Express and Fastify take `ip` from a proxy's headers if the application trusts it.
+  const address = request.ip ?? socket.remoteAddress;
+  operation.note('client.address', clip(address));
+  if (address === socket.remoteAddress) operation.note('client.port', socket.remotePort);
+}
+
+function bearerTokenOf(call: Call): string | undefined {
+  const { headers } = call.origin.request as Partial<IncomingMessage>;
+  return headers?.authorization?.split(' ').at(-1);
+}
