@@ -1,0 +1,22 @@
+import { Module, ValidationPipe } from '@nestjs/common';
+import { APP_PIPE } from '@nestjs/core';
+import { McpModule } from 'perch-mcp';
+import { OrdersModule } from './orders/orders.module.js';
+import { StaffModule } from './staff/staff.module.js';
+
+@Module({
+  imports: [
+    McpModule.forRoot({
+      name: 'order-desk',
+      version: '1.0.0',
+      instructions: 'The order desk of a bird shop. Read catalog://products before you order.',
+      websocket: true,
+    }),
+    OrdersModule,
+    StaffModule,
+  ],
+  providers: [
+    { provide: APP_PIPE, useValue: new ValidationPipe({ transform: true, whitelist: true }) },
+  ],
+})
+export class AppModule {}

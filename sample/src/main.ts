@@ -1,0 +1,30 @@
+import { NestFactory } from '@nestjs/core';
+import { serveStdio } from 'perch-mcp';
+import { AppModule } from './app.module.js';
+import { STAFF_MEMBER, StaffToken } from './staff/staff.token.js';
+
+if (process.argv.includes('--stdio')) {
+  // Whoever starts the process owns its database, so they are staff.
+  await serveStdio(AppModule, { user: STAFF_MEMBER });
+} else {
+  const app = await NestFactory.create(AppModule);
+  app.enableShutdownHooks();
+  await app.listen(process.env.PORT || 3000, '127.0.0.1');
+  console.log(directions(await app.getUrl(), app.get(StaffToken)));
+}
+
+function directions(url: string, token: StaffToken): string {
+  return `
+The order desk is open.
+
+  MCP over HTTP       ${url}/mcp
+  MCP over WebSocket  ${url.replace('http', 'ws')}/mcp
+  MCP over stdio      node ${process.argv[1]} --stdio
+  REST                curl ${url}/orders
+  To ship orders      Authorization: Bearer ${token.generated ?? '$STAFF_TOKEN'}
+
+Host configuration:
+
+  { "mcpServers": { "order-desk": { "type": "http", "url": "${url}/mcp" } } }
+`;
+}

@@ -1,0 +1,11 @@
+import { Module } from '@nestjs/common';
+import { Database } from '../database/database.js';
+import { OrdersAssistant } from './orders.assistant.js';
+import { OrdersController } from './orders.controller.js';
+import { OrdersService } from './orders.service.js';
+
+@Module({
+  controllers: [OrdersController],
+  providers: [Database, OrdersService, OrdersAssistant],
+})
+export class OrdersModule {}
