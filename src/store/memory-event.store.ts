@@ -11,6 +11,7 @@ interface Log {
   last: number;
   bytes: number;
   ended: boolean;
+  note?: string;
   expiresAt: number;
 }
 
@@ -20,16 +21,19 @@ export class MemoryEventStore implements EventStore {
 
   constructor(private readonly limits: StoreLimits) {}
 
-  keep(key: string): void {
-    this.use(key, 0);
+  keep(key: string, note?: string): void {
+    this.use(key, 0).note ??= note;
     if (this.bytes > this.limits.maxTotalReplayBytes) this.makeRoom();
   }
 
   append(key: string, seq: number, data: string): void {
     const log = this.use(key, seq - 1);
     if (seq <= log.last) return;
-    // A log that was dropped and then kept anew has lost what came before.
-    if (log.events.size === 0) log.trimmed = seq - 1;
+    if (seq > log.last + 1) {
+      log.events.clear();
+      log.trimmed = seq - 1;
+      this.count(log, LOG_OVERHEAD - log.bytes);
+    }
     log.events.set(seq, data);
     log.last = seq;
     this.count(log, data.length + EVENT_OVERHEAD);
@@ -51,7 +55,7 @@ export class MemoryEventStore implements EventStore {
     const length = Math.min(count, log.last - seq);
     const events = Array.from({ length }, (_, index) => log.events.get(seq + 1 + index) as string);
     if (length > 0) this.use(key, 0);
-    return { events, ended: log.ended && seq + length === log.last };
+    return { events, ended: log.ended && seq + length === log.last, note: log.note };
   }
 
   sweep(): void {

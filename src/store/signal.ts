@@ -16,4 +16,7 @@ export type Signal =
   | { type: 'standalone-opened'; session: string }
   /** A client has resumed the stream, and has been sent its events up to `seq`. */
   | { type: 'stream-read'; stream: string; reader: string; seq: number }
-  | { type: 'stream-grew'; stream: string };
+  /** Its producer is alive, and may have stored more. */
+  | { type: 'stream-grew'; stream: string }
+  /** Some signals may not have arrived. */
+  | { type: 'signals-missed' };

@@ -51,8 +51,9 @@ export interface SessionStore {
  * and expires `resumeTimeout` after its last use. Calls on one log take effect in order.
  */
 export interface EventStore {
-  /** Creates the log, or restarts its expiry. */
-  keep(log: string): MaybePromise<void>;
+  /** Creates the log, or restarts its expiry. The first `note` comes back with every page. */
+  keep(log: string, note?: string): MaybePromise<void>;
+  /** Ignores a number that it has had. After a gap, the events before the gap are gone. */
   append(log: string, seq: number, data: string): MaybePromise<void>;
   /** Marks that no event will follow. */
   end(log: string): MaybePromise<void>;
@@ -64,4 +65,5 @@ export interface EventPage {
   readonly events: readonly string[];
   /** The log has ended, and these are its last events. */
   readonly ended: boolean;
+  readonly note: string | undefined;
 }

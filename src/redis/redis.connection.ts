@@ -1,0 +1,115 @@
+import { Logger } from '@nestjs/common';
+import { type Cluster, Redis } from 'ioredis';
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError } from '../protocol/errors.js';
+import type { RedisStoreOptions } from './redis.options.js';
+
+export type RedisClient = Redis | Cluster;
+export type Script<Result> = (keys: string[], ...args: (string | number)[]) => Promise<Result>;
+
+/** Part of every key and channel. See docs/stored-formats.md before changing what they hold. */
+const FORMAT = 'v1';
+const DEFAULT_TIMEOUT = 2000;
+const MAX_RETRY_DELAY = 500;
+const COMPLAINT_INTERVAL = 10_000;
+
+/** One server's way to Redis: its keys, and commands that succeed or fail within the timeout. */
+export class RedisConnection {
+  readonly client: RedisClient;
+  readonly timeout: number;
+
+  private readonly logger = new Logger('RedisStore');
+  private readonly namespace: string;
+  /** Set until the first connection is made or has failed. Commands wait for it. */
+  private starting: Promise<void> | undefined;
+  private complainedAt = 0;
+
+  constructor(
+    private readonly options: RedisStoreOptions,
+    serverName: string,
+  ) {
+    this.timeout = options.timeout ?? DEFAULT_TIMEOUT;
+    this.namespace = `${options.prefix ?? 'perch'}:${FORMAT}:${encodeURIComponent(serverName)}`;
+    const client = (this.client = options.client ?? this.connect());
+    if (client.status === 'ready') return;
+    if (client.status === 'wait') client.connect().catch((error) => this.complain(error));
+    this.starting = new Promise((resolve) => {
+      const settle = (): void => {
+        client.off('ready', settle).off('close', settle);
+        this.starting = undefined;
+        resolve();
+      };
+      client.once('ready', settle).once('close', settle);
+    });
+  }
+
+  /** Keys that one script touches need the same `{tag}` among their parts, for Redis Cluster. */
+  key(...parts: string[]): string {
+    return `${this.namespace}:${parts.join(':')}`;
+  }
+
+  /** Commands go out in the order of the calls. Any failure is an `UNAVAILABLE` error. */
+  run<Result>(command: (client: RedisClient) => Promise<Result>): Promise<Result> {
+    const { client, starting, timeout } = this;
+    // A client's offline queue would run the command long after its request was refused.
+    const send = async (): Promise<Result> => {
+      if (client.status !== 'ready') throw new Error(`The connection is ${client.status}.`);
+      return command(client);
+    };
+    return new Promise((resolve, reject) => {
+      let late = false;
+      const fail = (error: unknown): void => {
+        late = true;
+        this.complain(error);
+        reject(new ProtocolError(ErrorCode.UNAVAILABLE, 'The store is unavailable. Try again.'));
+      };
+      const timer = setTimeout(() => fail(new Error(`No answer in ${timeout} ms.`)), timeout);
+      const sent = starting ? starting.then(() => (late ? Promise.reject() : send())) : send();
+      void sent.then(resolve, fail).finally(() => clearTimeout(timer));
+    });
+  }
+
+  /** A Lua script as a function. Its text is sent once for each connection. */
+  script<Result>(name: string, lua: string): Script<Result> {
+    const command = `perch:${FORMAT}:${name}`;
+    this.client.defineCommand(command, { lua });
+    type Defined = Record<string, (...args: unknown[]) => Promise<Result>>;
+    return (keys, ...args) =>
+      this.run((client) => (client as unknown as Defined)[command]!(keys.length, ...keys, ...args));
+  }
+
+  /** One more connection to the same Redis. The caller disconnects it. */
+  connect(): RedisClient {
+    const { url, client: given } = this.options;
+    const client = given
+      ? (given as Redis).duplicate()
+      : new Redis(url as string, {
+          enableOfflineQueue: false,
+          maxRetriesPerRequest: 0,
+          autoResendUnfulfilledCommands: false,
+          autoResubscribe: false,
+          connectTimeout: this.timeout,
+          // A peer that vanished sends no reset, so only silence shows that it is gone.
+          socketTimeout: this.timeout * 2,
+          retryStrategy: (attempts) => Math.min(attempts * 50, MAX_RETRY_DELAY),
+          // After a failover the name leads to the new primary.
+          reconnectOnError: ({ message }) => message.includes('READONLY'),
+        });
+    return client.on('error', (error: unknown) => this.complain(error));
+  }
+
+  /** Logs a fault, but not one for each request of an outage. */
+  complain(error: unknown): void {
+    if (Date.now() - this.complainedAt < COMPLAINT_INTERVAL) return;
+    this.complainedAt = Date.now();
+    const { message, code } = (error ?? {}) as NodeJS.ErrnoException;
+    this.logger.error(`Redis failed, so what needs it is refused for now: ${message || code}`);
+  }
+
+  /** Lets the commands that are on their way finish first. */
+  async close(): Promise<void> {
+    this.complainedAt = Infinity;
+    if (this.client.status === 'ready') await this.run((client) => client.ping()).catch(() => {});
+    if (!this.options.client) this.client.disconnect();
+  }
+}

@@ -1,0 +1,37 @@
+import { spawnSync } from 'node:child_process';
+import { setTimeout as delay } from 'node:timers/promises';
+import type { RedisStore } from 'perch-mcp/redis';
+import { onCleanup } from './cleanup.js';
+import { RedisServer } from './redis-server.js';
+
+const installed = spawnSync('redis-server', ['--version']).status === 0;
+
+/** Starts a Redis on a free port, until the test or the file ends. */
+export async function startRedis(args: string[] = []) {
+  const server = await RedisServer.launch(args);
+  onCleanup(() => server.remove());
+  return server;
+}
+
+/** A `describe` that needs `redis-server`. Without it, it skips, or fails if REQUIRE_REDIS=1. */
+export function describeRedis(name: string, body: () => void) {
+  if (installed) return describe(name, body);
+  const missing = `redis-server is not installed, so "${name}" was not tested.`;
+  if (process.env.REQUIRE_REDIS === '1') {
+    return test(name, () => Promise.reject(new Error(missing)));
+  }
+  process.stderr.write(`\n*** SKIPPED: ${missing} ***\n\n`);
+  return describe.skip(name, body);
+}
+
+/** Polls for a state that has no event. The test's timeout ends it. */
+export async function until(holds: () => unknown) {
+  const deadline = Date.now() + 25_000;
+  while (!(await holds())) {
+    if (Date.now() > deadline) throw new Error(`This never came true: ${holds}`);
+    await delay(20);
+  }
+}
+
+export const untilHealthy = (store: RedisStore) =>
+  until(async () => (await store.checkHealth('it')).it.status === 'up');
