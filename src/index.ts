@@ -29,6 +29,11 @@ export {
 } from './server/audit.interceptor.js';
 export type { McpEnvelope, McpInterceptor } from './server/mcp.interceptor.js';
 export type { McpTelemetryOptions, McpToolContent } from './telemetry/telemetry.options.js';
+export {
+  type FrameTrace,
+  traceTransport,
+  type TraceTransportOptions,
+} from './telemetry/traced.transport.js';
 
 export type { ListenOptions, McpListener } from './gateways/http/standalone.server.js';
 export { type AcceptOptions, type McpConnection, McpServer } from './mcp.server.js';

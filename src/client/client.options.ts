@@ -13,6 +13,7 @@ import type {
   SamplingResult,
 } from '../protocol/mcp.types.js';
 import type { ProtocolVersion } from '../protocol/revisions.js';
+import type { McpTelemetryOptions } from '../telemetry/telemetry.options.js';
 import type { Transport } from '../transport/transport.js';
 import type { BackoffOptions } from './connection/backoff.js';
 import type { OAuthOptions } from './oauth/oauth.options.js';
@@ -45,6 +46,8 @@ export interface McpClientOptions {
   roots?: readonly Root[] | (() => MaybePromise<readonly Root[]>);
   /** Gets warnings that belong to no call. Default: Nest's logger. */
   logger?: Pick<LoggerService, 'warn'>;
+  /** Spans and metrics, which are on whenever an OpenTelemetry SDK is registered. */
+  telemetry?: boolean | McpTelemetryOptions;
 }
 
 /** Answers a server's question. `signal` aborts when the answer is no longer wanted. */

@@ -72,6 +72,9 @@ const backoff = shape({
   jitter: must('from 0 to 1', (value) => typeof value === 'number' && value >= 0 && value <= 1),
 });
 
+const flag = must('true or false', (value) => typeof value === 'boolean');
+const telemetry = shape({ arguments: flag, results: flag, redact: callback, maxLength: count });
+
 const COMMON: Record<string, Rule> = {
   transport: required((value, path) =>
     must(
@@ -96,6 +99,7 @@ const COMMON: Record<string, Rule> = {
       isFunction(value) || listOf(value, (root) => isJsonObject(root) && isString(root.uri)),
   ),
   logger: shape({ warn: required(callback) }, true),
+  telemetry: (value, path) => (typeof value === 'boolean' ? [] : telemetry(value, path)),
 };
 
 const oauthFields = shape({

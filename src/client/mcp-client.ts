@@ -14,6 +14,7 @@ import type {
   ToolDefinition,
 } from '../protocol/mcp.types.js';
 import type { ProtocolVersion } from '../protocol/revisions.js';
+import { ClientTelemetry } from '../telemetry/client.telemetry.js';
 import type {
   AnyTransport,
   BearerToken,
@@ -71,7 +72,8 @@ export class McpClient {
     const responder = new InputResponder(settings);
     this.context = { settings, token, stderr: new ReplaySubject(STDERR_LINES_KEPT) };
     const connector = createConnector(config, this.context);
-    this.connection = new Connection(connector, responder, settings, sessionId);
+    const telemetry = ClientTelemetry.of(config, () => this.context.token);
+    this.connection = new Connection(connector, responder, settings, sessionId, telemetry);
     this.runner = new OperationRunner(this.connection, responder, settings);
     this.subscriptions = new Subscriptions(this.connection, settings);
     this.state$ = this.connection.link.state$;

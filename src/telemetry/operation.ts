@@ -1,6 +1,7 @@
 import {
   type Attributes,
   type Context,
+  context,
   type Span,
   type SpanContext,
   SpanKind,
@@ -32,6 +33,11 @@ export interface OperationStart {
   readonly labels: Attributes;
   readonly parent: Context;
   readonly link?: SpanContext;
+}
+
+/** Runs `work` with the operation's span active, if there is an operation. */
+export function during<Value>(operation: Operation | undefined, work: () => Value): Value {
+  return operation ? context.with(operation.context, work) : work();
 }
 
 /** One request or notification, at either end: its span, and its entry in the histogram. */
@@ -109,6 +115,22 @@ export class Operation {
   /** Cancelling is the ordinary way to end a subscription. */
   cancel(): void {
     this.finish(this.method === 'subscriptions/listen' ? undefined : CANCELLED);
+  }
+
+  /** Ends as `outcome` does, and gives a promise that settles after that. */
+  async follow<Reply extends JsonRpcReply | void>(
+    outcome: Promise<Reply>,
+    signal?: AbortSignal,
+  ): Promise<Reply> {
+    try {
+      const reply = await outcome;
+      this.end(reply ?? undefined);
+      return reply;
+    } catch (error) {
+      if (signal?.aborted) this.cancel();
+      else this.fail(error);
+      throw error;
+    }
   }
 
   private refuse({ code, message }: JsonRpcError): void {

@@ -2,6 +2,7 @@ import { Subject } from 'rxjs';
 import { ErrorCode } from '../../protocol/error-code.js';
 import { TransportError } from '../../protocol/errors.js';
 import type { JsonRpcNotification } from '../../protocol/jsonrpc.js';
+import type { ClientTelemetry } from '../../telemetry/client.telemetry.js';
 import type { RequestOptions } from '../client.options.js';
 import type { ClientSettings } from '../client.settings.js';
 import type { InputResponder } from '../input.responder.js';
@@ -27,12 +28,14 @@ export class Connection {
     responder: InputResponder,
     private readonly settings: ClientSettings,
     sessionId: string | undefined,
+    telemetry: ClientTelemetry | undefined,
   ) {
     const host: PeerHost = {
       answer: (method, params, signal) => responder.answer(method, params, signal),
       notified: (notification) => this.notifications.next(notification),
       lost: (peer, error) => peer === this.current?.peer && this.link.lost(error),
       warn: (message) => settings.logger.warn(message),
+      telemetry,
     };
     const backoff = !connector.singleUse && settings.reconnect;
     this.reconnects = backoff !== false;

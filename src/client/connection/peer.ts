@@ -17,8 +17,10 @@ import {
   type RequestId,
 } from '../../protocol/jsonrpc.js';
 import { MetaKey } from '../../protocol/revisions.js';
+import type { ClientTelemetry } from '../../telemetry/client.telemetry.js';
+import { during, type Operation } from '../../telemetry/operation.js';
 import type { Channel, Receiver } from './channel.js';
-import { asTransportError, messageOf } from './failures.js';
+import { asTransportError, isClientClosed, messageOf } from './failures.js';
 import { PendingRequests } from './pending-requests.js';
 import { within } from './waiting.js';
 
@@ -28,6 +30,7 @@ export interface PeerHost {
   notified(notification: JsonRpcNotification): void;
   lost(peer: Peer, error: Error): void;
   warn(message: string): void;
+  readonly telemetry?: ClientTelemetry;
 }
 
 export interface Exchange {
@@ -64,7 +67,8 @@ export class Peer implements Receiver {
   constructor(private readonly host: PeerHost) {}
 
   request(method: string, params: JsonObject, exchange: Exchange): Promise<JsonRpcResponse> {
-    return new Promise((resolve, reject) => {
+    let operation: Operation | undefined;
+    const reply = new Promise<JsonRpcResponse>((resolve, reject) => {
       const { signal, timeout, onNotification } = exchange;
       signal?.throwIfAborted();
       this.checkRoom();
@@ -79,6 +83,8 @@ export class Peer implements Receiver {
       }
       const deadline = Math.min(now + timeout, limit);
       const release = signal && this.cancelOn(signal, id);
+      const message = createRequest(id, method, sent);
+      operation = this.host.telemetry?.sending(message, this.sessionId);
       this.pending.add({
         id,
         method,
@@ -89,23 +95,29 @@ export class Peer implements Receiver {
         reject,
         onNotification,
         release,
+        operation,
       });
       const fail = (error: unknown): void => this.pending.take(id)?.reject(this.typed(error));
       try {
-        this.channel.send(createRequest(id, method, sent), exchange.headers).catch(fail);
+        during(operation, () => this.channel.send(message, exchange.headers)).catch(fail);
       } catch (error) {
         this.pending.take(id)?.reject(error);
       }
     });
+    return operation?.follow(reply, exchange.signal) ?? reply;
   }
 
   async notify(method: string, params?: JsonObject): Promise<void> {
-    await this.channel.send(createNotification(method, params));
+    const message = createNotification(method, params);
+    const operation = this.host.telemetry?.sending(message, this.sessionId);
+    const sent = during(operation, async () => this.channel.send(message));
+    await (operation?.follow(sent) ?? sent);
   }
 
   /** Fails what is in flight and closes the channel. Never rejects. */
   close(reason: Error, options?: { keepSession?: boolean }): Promise<void> {
     this.failure ??= reason;
+    this.host.telemetry?.closed(this, isClientClosed(reason) ? undefined : reason);
     this.pending.failAll(reason);
     for (const controller of this.serving.values()) controller.abort(reason);
     // The channel is missing if it failed to open.
@@ -125,8 +137,7 @@ export class Peer implements Receiver {
     }
     for (const message of messages) {
       if (!('method' in message)) this.settle(message, exchange);
-      else if ('id' in message) void this.serve(message);
-      else this.notice(message);
+      else this.take(message);
     }
   }
 
@@ -151,6 +162,17 @@ export class Peer implements Receiver {
 
   hold<T>(work: Promise<T>): Promise<T> {
     return this.pending.hold(work);
+  }
+
+  private get sessionId(): string | undefined {
+    return (this.channel as Channel | undefined)?.http?.sessionId;
+  }
+
+  private take(message: JsonRpcRequest | JsonRpcNotification): void {
+    const operation = this.host.telemetry?.receiving(message, this.sessionId);
+    if ('id' in message) return void during(operation, () => this.serve(message, operation));
+    during(operation, () => this.notice(message));
+    operation?.end();
   }
 
   private checkRoom(): void {
@@ -182,7 +204,8 @@ export class Peer implements Receiver {
     const { http } = this.channel;
     http?.abandon(requestId);
     if (http?.revision?.stateless || UNCANCELLABLE.has(request.method)) return;
-    this.notify('notifications/cancelled', { requestId }).catch(() => undefined);
+    const withdraw = (): Promise<void> => this.notify('notifications/cancelled', { requestId });
+    during(request.operation, withdraw).catch(() => undefined);
   }
 
   private settle(reply: JsonRpcReply, exchange: RequestId | undefined): void {
@@ -221,7 +244,10 @@ export class Peer implements Receiver {
     this.host.notified(notification);
   }
 
-  private async serve({ id, method, params = {} }: JsonRpcRequest): Promise<void> {
+  private async serve(
+    { id, method, params = {} }: JsonRpcRequest,
+    operation: Operation | undefined,
+  ): Promise<void> {
     const controller = new AbortController();
     const { signal } = controller;
     let reply: JsonRpcReply;
@@ -234,11 +260,12 @@ export class Peer implements Receiver {
       // A server's pings must not keep a silent request alive.
       reply = createResponse(id, await (method === 'ping' ? answer : this.hold(answer)));
     } catch (error) {
-      if (signal.aborted) return;
+      if (signal.aborted) return operation?.cancel();
       reply = createErrorResponse(id, this.forServer(error, method));
     } finally {
       if (this.serving.get(id) === controller) this.serving.delete(id);
     }
+    operation?.end(reply);
     try {
       await this.channel.send(reply);
     } catch (error) {

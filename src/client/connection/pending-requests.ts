@@ -1,8 +1,10 @@
 import { TransportError } from '../../protocol/errors.js';
 import type { JsonRpcNotification, JsonRpcResponse, RequestId } from '../../protocol/jsonrpc.js';
+import type { Operation } from '../../telemetry/operation.js';
 import { startTimer } from './waiting.js';
 
 export interface PendingRequest {
+  operation?: Operation;
   readonly id: RequestId;
   readonly method: string;
   readonly timeout: number;

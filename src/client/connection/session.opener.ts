@@ -43,6 +43,7 @@ export class SessionOpener {
     if (previous && previous.peer === this.peer && !previous.peer.failure) {
       if (await this.isAlive(previous)) return previous;
       previous.peer.channel.http?.retire();
+      this.host.telemetry?.closed(previous.peer);
       this.peer = undefined;
     }
     try {
@@ -73,6 +74,7 @@ export class SessionOpener {
   }
 
   private sessionAt(revision: Revision): Session {
+    this.host.telemetry?.opened(this.peer!, revision);
     return new Session(this.peer!, revision, this.client);
   }
 
