@@ -11,7 +11,11 @@ const MAX_RECENT = 1000;
 /** A client sends these once, and nothing else could make up for them. Hearing one twice is harmless. */
 const KEPT: ReadonlySet<Signal['type']> = new Set(['cancel', 'answer']);
 /** Readers and producers of streams repeat these by themselves. */
-const REPEATED: ReadonlySet<Signal['type']> = new Set(['stream-read', 'stream-grew']);
+const REPEATED: ReadonlySet<Signal['type']> = new Set([
+  'stream-read',
+  'stream-sought',
+  'stream-grew',
+]);
 
 const KEEP_AND_PUBLISH = `
 local id = redis.call('XADD', KEYS[1], 'MAXLEN', ${MAX_RECENT}, '*', 'message', ARGV[2])

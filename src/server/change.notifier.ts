@@ -24,6 +24,7 @@ export interface Listener {
   readonly lists: readonly ListName[];
   readonly meta?: JsonObject;
   watches(uri: string): boolean;
+  watched(): Iterable<string>;
   /** Ends its stream in good order. */
   end(): void;
 }
@@ -45,6 +46,7 @@ export class ChangeNotifier {
   start(): void {
     this.catalog.changes.subscribe((entry) => this.schedule(() => this.changed.add(entry)));
     this.signals.on('resource-updated', ({ uri }) => this.tellUpdated(uri));
+    this.signals.on('signals-missed', () => this.listeners.forEach((each) => this.tellAll(each)));
     this.signals.on('list-changed', ({ list, audiences }) => {
       for (const listener of this.listenersOf(list)) {
         const concerned = audiences.some((scopes) => hasScopes(listener.call.auth, scopes));
@@ -62,7 +64,8 @@ export class ChangeNotifier {
   /** A handshake client hears of every list, and of the resources that its session names. */
   addSession(call: Call, end: () => void): () => void {
     const watches = (uri: string): boolean => call.session?.subscriptions?.includes(uri) ?? false;
-    return this.add({ call, lists: LIST_NAMES, watches, end });
+    const watched = (): string[] => call.session?.subscriptions ?? [];
+    return this.add({ call, lists: LIST_NAMES, watches, watched, end });
   }
 
   announceUpdate(uri: string): void {
@@ -71,10 +74,7 @@ export class ChangeNotifier {
 
   /** For a session that may have missed something: everything may have changed. */
   resync(call: Call): void {
-    for (const list of LIST_NAMES) this.tell({ call }, `notifications/${list}/list_changed`);
-    for (const uri of call.session?.subscriptions ?? []) {
-      this.tell({ call }, 'notifications/resources/updated', { uri });
-    }
+    this.tellAll({ call, lists: LIST_NAMES, watched: () => call.session?.subscriptions ?? [] });
   }
 
   /** Ends the streams of one connection, or all of them. */
@@ -134,6 +134,12 @@ export class ChangeNotifier {
         if (seen) this.tell(listener, 'notifications/resources/updated', { uri });
       });
     }
+  }
+
+  private tellAll(listener: Omit<Listener, 'watches' | 'end'>): void {
+    for (const list of listener.lists) this.tell(listener, `notifications/${list}/list_changed`);
+    for (const uri of listener.watched())
+      this.tell(listener, 'notifications/resources/updated', { uri });
   }
 
   private listenersOf(list: ListName): Listener[] {

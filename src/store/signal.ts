@@ -16,6 +16,8 @@ export type Signal =
   | { type: 'standalone-opened'; session: string }
   /** A client has resumed the stream, and has been sent its events up to `seq`. */
   | { type: 'stream-read'; stream: string; reader: string; seq: number }
+  /** Its reader has heard nothing for a while. A producer answers with `stream-grew`. */
+  | { type: 'stream-sought'; stream: string }
   /** Its producer is alive, and may have stored more. */
   | { type: 'stream-grew'; stream: string }
   /** Some signals may not have arrived. */

@@ -92,6 +92,7 @@ export class HttpChannel implements Channel, Beating {
           core,
           hub,
           sessionId,
+          requests: this.calls.flatMap(({ id }) => id ?? []),
           primes,
           onAbandoned,
         })

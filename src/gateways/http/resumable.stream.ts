@@ -1,7 +1,8 @@
+import type { RequestId } from '../../protocol/jsonrpc.js';
 import { attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
-import { report } from '../../server/error.mapper.js';
 import type { ServerCore } from '../../server/server.core.js';
 import { formatEventId, logOf, type StreamPosition } from './event-id.js';
+import { LogWriter } from './log.writer.js';
 import type { EventSink, SseWriter } from './sse.writer.js';
 import type { Producer, StreamHub } from './stream.hub.js';
 
@@ -12,6 +13,8 @@ export interface StreamSetting {
   readonly core: ServerCore;
   readonly hub: StreamHub;
   readonly sessionId: string;
+  /** The requests that the stream is to answer. */
+  readonly requests: readonly RequestId[];
   /** Whether the client can take an event that has an id and no data. */
   readonly primes: boolean;
   /** Nobody came back for the stream in time. */
@@ -25,6 +28,7 @@ export interface StreamSetting {
  */
 export class ResumableStream implements EventSink, Producer {
   private readonly log: string;
+  private readonly stored: LogWriter;
   private readonly stream: string;
   private seq: number;
   private read = 0;
@@ -33,7 +37,6 @@ export class ResumableStream implements EventSink, Producer {
   private abandonment: NodeJS.Timeout | undefined;
   private wakeDue = false;
   private ended = false;
-  private storeFailed = false;
 
   constructor(
     writer: SseWriter,
@@ -44,42 +47,35 @@ export class ResumableStream implements EventSink, Producer {
     this.stream = start.stream;
     this.seq = start.seq;
     this.log = logOf(setting.sessionId, start);
+    this.stored = new LogWriter(setting.hub.logs, this.log, JSON.stringify(setting.requests));
     setting.hub.producers.set(this.log, this);
     const primer = `id: ${formatEventId(start.stream, start.seq)}\nretry: ${RETRY}\ndata: \n\n`;
-    void this.store(
-      (events) => events.keep(this.log),
-      () => (setting.primes ? writer.writeRaw(primer) : undefined),
-    );
+    void this.stored.keep(() => (setting.primes ? writer.writeRaw(primer) : undefined));
     void writer.finished.then(() => this.detach());
+  }
+
+  get isCurrent(): boolean {
+    return this.stored.isCurrent;
   }
 
   write(data: string): MaybePromise<void> {
     const seq = ++this.seq;
-    return this.store(
-      (events) => events.append(this.log, seq, data),
-      () => this.deliver(seq, data),
-    );
+    return this.stored.append(seq, data, () => this.deliver(seq, data));
   }
 
   beat(): void {
     this.writer?.beat();
-    void this.store((events) => events.keep(this.log), nothing);
+    void this.stored.keep();
   }
 
   /** Ends the connection and not the stream. */
   disconnect(): void {
-    void this.store(
-      (events) => events.keep(this.log),
-      () => this.writer?.end(),
-    );
+    void this.stored.keep(() => this.writer?.end());
   }
 
   end(): void {
     if (!this.stop()) return;
-    void this.store(
-      (events) => events.end(this.log),
-      () => (this.writer?.isOpen ? this.writer.end() : this.wakeReader()),
-    );
+    void this.stored.end(() => (this.writer?.isOpen ? this.writer.end() : this.wakeReader()));
   }
 
   destroy(): void {
@@ -87,9 +83,10 @@ export class ResumableStream implements EventSink, Producer {
     this.end();
   }
 
-  /** Another producer goes on with the log. */
+  /** Another producer takes its place, and may go on with the log. */
   handOver(): void {
     this.stop();
+    this.stored.release();
     this.writer?.destroy();
   }
 
@@ -132,7 +129,7 @@ export class ResumableStream implements EventSink, Producer {
     return true;
   }
 
-  private wakeReader(): void {
+  wakeReader(): void {
     if (this.wakeDue) return;
     this.wakeDue = true;
     queueMicrotask(() => {
@@ -141,22 +138,6 @@ export class ResumableStream implements EventSink, Producer {
       // A reader also polls, so a lost signal costs only time.
       void attempt(() => this.setting.core.signals.publish(signal), nothing, nothing);
     });
-  }
-
-  /** A store that fails costs the stream its resumability, and not its live reader. */
-  private store(
-    operation: (events: ServerCore['store']['events']) => MaybePromise<void>,
-    next: () => MaybePromise<void>,
-  ): MaybePromise<void> {
-    return attempt(
-      () => operation(this.setting.core.store.events),
-      next,
-      (error) => {
-        if (!this.storeFailed) report('The events of a stream could not be stored.', error);
-        this.storeFailed = true;
-        return next();
-      },
-    );
   }
 }
 

@@ -1,16 +1,20 @@
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
 import { type Call, cancelled } from '../../server/call.js';
 import type { Outgoing } from '../../server/outbox.js';
+import type { Session } from '../../store/session.js';
 import { formatEventId, logOf, startOfNewStream, type StreamPosition } from './event-id.js';
 import { HttpChannel } from './http.channel.js';
 import type { ResumableStream } from './resumable.stream.js';
 import { SseWriter } from './sse.writer.js';
+import type { Standalone } from './stream.hub.js';
 
 /**
  * A session's GET stream, which carries change notifications. Any replica can produce those, so a
- * resumed stream takes over from the one before, instead of following it.
+ * resumed stream takes over from the one before, instead of following it. Only a replica that
+ * produced it up to now knows that the log is whole. Any other replays what the log has, starts a
+ * new one, and tells the client that everything may have changed.
  */
-export class StandaloneStream extends HttpChannel {
+export class StandaloneStream extends HttpChannel implements Standalone {
   /** What is announced while the earlier events are being fetched. */
   private held: Outgoing[] | undefined = [];
 
@@ -28,18 +32,21 @@ export class StandaloneStream extends HttpChannel {
     const { signals, store, notifier } = this.core;
     const session = this.group as string;
     try {
+      const whole = from && this.hub.producers.get(logOf(session, from))?.isCurrent;
       const replaced = signals.publish({ type: 'standalone-opened', session });
       this.listen(call, session);
-      await replaced;
+      // Another replica may have changed the session between its look-up and now.
+      await Promise.all([replaced, this.catchUp()]);
       const missed = from && (await store.events.read(logOf(session, from), from.seq, Infinity));
       if (call.aborted) return this.exchange.send(204, {});
 
       const writer = new SseWriter(this.exchange);
-      // A log that has ended stopped recording at some point, and so is as good as lost.
-      if (from && missed && !missed.ended) {
-        let { seq } = from;
+      let seq = from?.seq ?? 0;
+      if (from && missed) {
         for (const data of missed.events)
           void writer.write(data, formatEventId(from.stream, ++seq));
+      }
+      if (whole && missed) {
         this.open(writer, { stream: from.stream, seq });
       } else {
         this.open(writer, startOfNewStream('standalone'));
@@ -54,16 +61,28 @@ export class StandaloneStream extends HttpChannel {
     }
   }
 
+  replace(): void {
+    (this.sink as ResumableStream | undefined)?.handOver();
+    this.calls[0]?.abort(cancelled('a newer stream replaces it'));
+  }
+
+  async catchUp(): Promise<void> {
+    const session = this.session as Session;
+    const { subscriptions } = session;
+    const stored = await this.core.sessions.find(session.id);
+    if (!stored) return this.calls[0]?.abort(cancelled('its session has ended'));
+    // A change that was signalled meanwhile may be newer than what was read.
+    if (session.subscriptions !== subscriptions) return this.catchUp();
+    session.subscriptions = stored.subscriptions;
+  }
+
   private listen(call: Call, session: string): void {
     const { calls, notifier } = this.core;
     const { standalone } = this.hub;
     const stopListening = notifier.addSession(call, () =>
       call.abort(cancelled('the server is closing')),
     );
-    standalone.set(session, () => {
-      (this.sink as ResumableStream | undefined)?.handOver();
-      call.abort(cancelled('a newer stream replaces it'));
-    });
+    standalone.set(session, this);
     call.endless = true;
     calls.add(call);
     this.calls.push(call);

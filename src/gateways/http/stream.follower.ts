@@ -1,4 +1,6 @@
 import { randomUUID } from 'node:crypto';
+import { ErrorCode } from '../../protocol/error-code.js';
+import { createErrorResponse, type RequestId } from '../../protocol/jsonrpc.js';
 import type { ServerCore } from '../../server/server.core.js';
 import type { EventPage } from '../../store/store.js';
 import { formatEventId, logOf, type StreamPosition } from './event-id.js';
@@ -9,6 +11,13 @@ import type { Beating, Follower, StreamHub } from './stream.hub.js';
 
 const PAGE_SIZE = 256;
 const POLL_INTERVAL = 1000;
+/** The share of `resumeTimeout` after which a producer that does not answer counts as gone. */
+const PATIENCE = 1 / 6;
+
+const LOST = {
+  code: ErrorCode.INTERNAL_ERROR,
+  message: 'The call was lost with the server that ran it. It may or may not have taken effect.',
+};
 
 /** The reading side of a resumed reply: it replays the log, and follows it until the reply is out. */
 export class StreamFollower implements Follower, Beating {
@@ -18,12 +27,14 @@ export class StreamFollower implements Follower, Beating {
   private seq: number;
   private writer: SseWriter | undefined;
   private grown = false;
+  private heardAt = Date.now();
+  private lastEvent: string | undefined;
   private interrupt: (() => void) | undefined;
 
   constructor(
     private readonly core: ServerCore,
     private readonly hub: StreamHub,
-    sessionId: string,
+    private readonly sessionId: string,
     private readonly start: StreamPosition,
   ) {
     this.log = logOf(sessionId, start);
@@ -55,6 +66,7 @@ export class StreamFollower implements Follower, Beating {
 
   wake(): void {
     this.grown = true;
+    this.heardAt = Date.now();
     this.interrupt?.();
   }
 
@@ -71,26 +83,47 @@ export class StreamFollower implements Follower, Beating {
   }
 
   private async follow(writer: SseWriter, first: EventPage): Promise<void> {
-    const { store, signals, limits } = this.core;
+    const { store, signals } = this.core;
     const { log: stream, reader } = this;
     let page: EventPage | undefined = first;
     await signals.publish({ type: 'stream-read', stream, reader, seq: this.seq });
     while (page && writer.isOpen) {
       await this.send(writer, page);
-      if (page.ended || !writer.isOpen) break;
+      if (page.ended || !writer.isOpen) return writer.end();
       await signals.publish({ type: 'stream-read', stream, reader, seq: this.seq });
-      if (page.events.length === 0)
-        await this.pause(Math.min(POLL_INTERVAL, limits.resumeTimeout / 3));
+      if (page.events.length > 0) this.heardAt = Date.now();
+      else if (!(await this.awaitProducer())) break;
       this.grown = false;
       page = await store.events.read(stream, this.seq, PAGE_SIZE);
     }
+    if (writer.isOpen) await this.giveUp(writer, first.note);
+  }
+
+  /** Waits a little for news. False if the producer has been silent too long, though asked. */
+  private async awaitProducer(): Promise<boolean> {
+    const { signals, limits } = this.core;
+    const patience = limits.resumeTimeout * PATIENCE;
+    const silence = this.hub.producers.has(this.log) ? 0 : Date.now() - this.heardAt;
+    if (silence > patience / 4) await signals.publish({ type: 'stream-sought', stream: this.log });
+    await this.pause(Math.min(POLL_INTERVAL, patience / 4));
+    return this.grown || silence < patience;
+  }
+
+  /** Answers in the producer's place, and stops its calls in case it was only held up. */
+  private async giveUp(writer: SseWriter, note = '[]'): Promise<void> {
+    const answered = this.lastEvent !== undefined && !('method' in JSON.parse(this.lastEvent));
+    const requests = answered ? [] : (JSON.parse(note) as RequestId[]);
+    for (const id of requests) void writer.write(JSON.stringify(createErrorResponse(id, LOST)));
     writer.end();
+    for (const id of requests)
+      await this.core.signals.publish({ type: 'cancel', session: this.sessionId, id });
   }
 
   private async send(writer: SseWriter, { events }: EventPage): Promise<void> {
     const writes = events.map((data) =>
       writer.write(data, formatEventId(this.start.stream, ++this.seq)),
     );
+    this.lastEvent = events.at(-1) ?? this.lastEvent;
     const backlog = writes.at(-1);
     if (!backlog) return;
     const stall = setTimeout(() => writer.destroy(), this.core.limits.stallTimeout);

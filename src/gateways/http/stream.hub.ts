@@ -1,4 +1,6 @@
 import type { ServerCore } from '../../server/server.core.js';
+import { inBackground } from '../../server/signal.bus.js';
+import type { LogPool } from './log.writer.js';
 
 /** Something with an open HTTP response, or one that a client may come back for. */
 export interface Beating {
@@ -8,7 +10,17 @@ export interface Beating {
 }
 
 export interface Producer {
+  /** Whether the store has been handed every event so far. */
+  readonly isCurrent: boolean;
   wasRead(seq: number): void;
+  wakeReader(): void;
+}
+
+export interface Standalone {
+  /** A newer GET stream takes its place. */
+  replace(): void;
+  /** Its session may have changed or ended unnoticed. */
+  catchUp(): Promise<void>;
 }
 
 export interface Follower {
@@ -24,12 +36,14 @@ export class StreamHub {
   /** By log. */
   readonly producers = new Map<string, Producer>();
   readonly followers = new Map<string, Follower>();
-  /** By session: what ends its GET stream when another replaces it. */
-  readonly standalone = new Map<string, () => void>();
+  /** By session. */
+  readonly standalone = new Map<string, Standalone>();
+  readonly logs: LogPool;
 
   private readonly heartbeat: NodeJS.Timeout;
 
-  constructor({ signals, limits }: ServerCore) {
+  constructor({ signals, limits, store }: ServerCore) {
+    this.logs = { events: store.events, limits, unstored: 0 };
     // A beat also keeps the stream's session and log from expiring.
     const { keepAliveInterval, sessionIdleTimeout, resumeTimeout } = limits;
     const interval = Math.min(keepAliveInterval, sessionIdleTimeout / 3, resumeTimeout / 3);
@@ -38,7 +52,12 @@ export class StreamHub {
       interval,
     ).unref();
 
-    signals.on('standalone-opened', ({ session }) => this.standalone.get(session)?.());
+    signals.on('standalone-opened', ({ session }) => this.standalone.get(session)?.replace());
+    signals.on('signals-missed', () => {
+      for (const stream of this.standalone.values())
+        inBackground('Catching up on a session', () => stream.catchUp());
+    });
+    signals.on('stream-sought', ({ stream }) => this.producers.get(stream)?.wakeReader());
     signals.on('stream-grew', ({ stream }) => this.followers.get(stream)?.wake());
     signals.on('stream-read', ({ stream, reader, seq }) => {
       this.producers.get(stream)?.wasRead(seq);

@@ -72,7 +72,14 @@ async function listen(parts: ServerParts, call: Call): Promise<JsonObject> {
   if (!parts.closing) {
     let remove = (): void => {};
     await new Promise<void>((end) => {
-      remove = notifier.add({ call, lists, meta, watches: (uri) => watched.has(uri), end });
+      remove = notifier.add({
+        call,
+        lists,
+        meta,
+        watches: (uri) => watched.has(uri),
+        watched: () => watched,
+        end,
+      });
       call.onAbort(() => end());
     });
     remove();
