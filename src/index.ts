@@ -11,7 +11,12 @@ export { McpMethod, Prompt, Resource, Tool } from './decorators/entry.decorators
 export { getMcpServerToken, InjectMcpServer } from './decorators/inject-server.decorator.js';
 export { type ArgOptions, Args, Ctx } from './decorators/parameter.decorators.js';
 export { Scopes } from './decorators/scopes.decorator.js';
-export type { PromptOptions, ResourceOptions, ToolOptions } from './registry/entry.options.js';
+export type {
+  PromptOptions,
+  ResourceOptions,
+  TaskOptions,
+  ToolOptions,
+} from './registry/entry.options.js';
 export { Describe, type DescribeOptions } from './schema/describe.decorator.js';
 
 export type { McpAuth } from './auth/mcp-auth.js';

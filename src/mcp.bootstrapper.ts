@@ -1,6 +1,7 @@
 import {
   Inject,
   Injectable,
+  type OnApplicationBootstrap,
   type OnApplicationShutdown,
   type OnModuleInit,
   RequestMethod,
@@ -32,7 +33,9 @@ export function findAll<Instance>(modules: ModulesContainer, token: string): Ins
 
 /** Takes one server through the application's life: built, filled, mounted and closed. */
 @Injectable()
-export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
+export class McpBootstrapper
+  implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown
+{
   private readonly server: McpServer;
   private readonly handlers: HandlerFactory;
   private readonly middleware: MiddlewareRecorder;
@@ -89,6 +92,11 @@ export class McpBootstrapper implements OnModuleInit, OnApplicationShutdown {
     if (!adapter) return;
     const prefixed = (path: string): string => withGlobalPrefix(config, path, RequestMethod.POST);
     mountOnNest(adapter, gateways.routes(prefixed, servers.length === 1), core.limits);
+  }
+
+  /** Not sooner, since a task that is waiting in the store would meet providers still starting. */
+  onApplicationBootstrap(): void {
+    this.server.core.tasks.start();
   }
 
   /** Last of all, since other providers may announce changes while they close. */

@@ -45,9 +45,30 @@ export class EnhancedHandler implements Handler {
     target: Target | undefined,
     work: (provider: never) => MaybePromise<Result>,
   ): MaybePromise<Result> {
+    return this.instead(call, target, ({ provider }) => work(provider as never));
+  }
+
+  vet(
+    call: Invocation,
+    target: Target,
+    work: (provider: never, input: Input) => MaybePromise<void>,
+  ): MaybePromise<void> {
+    if (this.callee.toRequest) call.useRequest(this.callee.toRequest(call.request, target));
+    return this.instead(call, target, async (enhancers, host) => {
+      const input = await call.readInput(target);
+      await this.readParameters(input, enhancers, host);
+      await work(enhancers.provider as never, input);
+    });
+  }
+
+  private instead<Result>(
+    call: Invocation,
+    target: Target | undefined,
+    work: (enhancers: Enhancers, host: ExecutionHost) => MaybePromise<Result>,
+  ): MaybePromise<Result> {
     let finished = false;
-    const outcome = this.enter(call, target, ({ provider }) =>
-      andThen(work(provider as never), (result) => ((finished = true), result)),
+    const outcome = this.enter(call, target, (enhancers, host) =>
+      andThen(work(enhancers, host), (result) => ((finished = true), result)),
     );
     // A filter's answer can stand in for a method's result, but never for getting past a guard.
     return andThen(outcome, (result) => {
@@ -65,6 +86,7 @@ export class EnhancedHandler implements Handler {
     return andThen(this.enhancers.resolve(call), (enhancers) => {
       const { globalGuards, guards, filters } = enhancers;
       const run = (): MaybePromise<unknown> => {
+        if (call.admitted) return work(enhancers, host);
         const identified = activate(globalGuards, host);
         const admitted = andThen(identified, () => call.admit(target));
         const allowed = andThen(admitted, () => activate(guards, host));
@@ -103,20 +125,28 @@ export class EnhancedHandler implements Handler {
     return andThen(runLayers(layers, core), (result) => unwrap(result, returned, target));
   }
 
+  private readParameters(
+    input: Input,
+    { pipes }: Enhancers,
+    host: ExecutionHost,
+  ): MaybePromise<unknown[]> {
+    const values = this.callee.parameters.map((read, index) =>
+      read(input, host, pipes[index] ?? []),
+    );
+    return values.some(isPromise) ? Promise.all(values) : values;
+  }
+
   private callMethod(
     enhancers: Enhancers,
     host: ExecutionHost,
     target: Target,
   ): MaybePromise<unknown> {
     const { call } = host;
-    const { parameters, methodName } = this.callee;
+    const { methodName } = this.callee;
     const provider = enhancers.provider as Record<string, (...args: unknown[]) => unknown>;
-    const args = andThen(call.readInput(target), (input) => {
-      const values = parameters.map((read, index) =>
-        read(input, host, enhancers.pipes[index] ?? []),
-      );
-      return values.some(isPromise) ? Promise.all(values) : values;
-    });
+    const args = andThen(call.readInput(target), (input) =>
+      this.readParameters(input, enhancers, host),
+    );
     const returned = andThen(args, (values) => {
       // Guards and validators take time, in which the client may have cancelled.
       if (call.aborted) throw call.context.signal.reason;

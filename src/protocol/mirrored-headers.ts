@@ -24,6 +24,10 @@ export function mirroredName(method: string, params: JsonObject | undefined): un
       return params?.name;
     case 'resources/read':
       return params?.uri;
+    case 'tasks/get':
+    case 'tasks/update':
+    case 'tasks/cancel':
+      return params?.taskId;
     default:
       return undefined;
   }

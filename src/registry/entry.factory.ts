@@ -31,6 +31,7 @@ const RESERVED_METHOD =
 
 export function createTool(options: Named<ToolOptions>, binding: Binding): ToolEntry {
   const { deprecated, annotations } = options;
+  assertTaskOptions(options.task);
   const inputSchema = binding.input.jsonSchema;
   const output = options.output && compileOutput(options.output);
   const definition = {
@@ -136,6 +137,14 @@ function describeDeprecation({ deprecated, description, _meta }: ToolOptions): L
     description: description ? `${notice}\n\n${description}` : notice,
     _meta: { ..._meta, [DEPRECATED_KEY]: deprecated },
   };
+}
+
+function assertTaskOptions(task: ToolOptions['task']): void {
+  const { ttlMs, pollIntervalMs } = typeof task === 'object' ? task : {};
+  for (const [name, value = 1] of Object.entries({ ttlMs, pollIntervalMs })) {
+    if (Number.isSafeInteger(value) && value > 0) continue;
+    throw new Error(`"task.${name}" must be a whole, positive number of milliseconds.`);
+  }
 }
 
 function assertVariables(schema: JsonSchema, template: UriTemplate | undefined, uri: string): void {

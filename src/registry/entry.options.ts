@@ -34,6 +34,23 @@ export interface ToolOptions extends ListedOptions {
   annotations?: ToolAnnotations;
   /** Tells clients so, and logs one warning on first use. A string says what to use instead. */
   deprecated?: boolean | string;
+  /** Runs it in the background for a client that can follow tasks, and as a call for any other. */
+  task?: boolean | TaskOptions;
+}
+
+/** How a tool runs as a task. After a crash it runs again only if it has `idempotentHint`. */
+export interface TaskOptions {
+  /** Refuses a client that cannot follow tasks. */
+  required?: boolean;
+  /** How long it may take and its result is kept, from its creation. Default 1 hour. */
+  ttlMs?: number;
+  /** How often clients should ask for its status. Default 1 second. */
+  pollIntervalMs?: number;
+  /**
+   * Runs in the request, before the task is made, and may ask or throw. The method gets the
+   * answers at once when it asks the same. In a `function`, `this` is the provider.
+   */
+  prepare?: (this: never, ctx: McpContext, args: never) => unknown;
 }
 
 /** Suggestions for one argument. In a `function`, `this` is the provider. */

@@ -83,6 +83,8 @@ export interface Invocation {
   /** The method is unwinding to wait for the client's answer. That is not a failure. */
   readonly suspended: boolean;
   readonly aborted: boolean;
+  /** It passed the guards earlier, as a task does, and its credentials are gone. */
+  readonly admitted: boolean;
   /** The server's own checks of the caller. They follow the global guards, which say who it is. */
   admit(target: Target | undefined): MaybePromise<void>;
   /** Lets the server know the caller by another request, which guards are about to see. */
@@ -100,6 +102,12 @@ export interface Handler {
     target: Target | undefined,
     work: (provider: never) => MaybePromise<Result>,
   ): MaybePromise<Result>;
+  /** As `guarded`, if the arguments also pass their schema and pipes. */
+  vet(
+    call: Invocation,
+    target: Target,
+    work: (provider: never, input: Input) => MaybePromise<void>,
+  ): MaybePromise<void>;
 }
 
 /** A function that serves an entry added at run time. */

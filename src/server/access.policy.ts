@@ -109,8 +109,9 @@ export class AccessPolicy {
     );
   }
 
-  private assertHeaders({ origin, revision }: Call, { entry, args }: Target): void {
-    if (entry.kind !== 'tool' || !origin.headers || !revision.stateless) return;
+  private assertHeaders({ origin, revision, method }: Call, { entry, args }: Target): void {
+    if (entry.kind !== 'tool' || method !== 'tools/call') return;
+    if (!origin.headers || !revision.stateless) return;
     assertParamHeaders(origin.headers, entry.mirrored, args);
   }
 }

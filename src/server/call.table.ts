@@ -100,7 +100,8 @@ export class CallTable {
   }
 
   private timeoutOf(call: Call): number {
-    return call.entry?.options.timeout ?? this.limits.callTimeout;
+    // A task's own expiry bounds it instead.
+    return call.entry?.options.timeout ?? (call.admitted ? MAX_DELAY : this.limits.callTimeout);
   }
 
   private sweepBy(deadline: number): void {

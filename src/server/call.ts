@@ -50,6 +50,7 @@ export class Call implements McpEnvelope, Invocation {
   refusal: ProtocolError | undefined = undefined;
   /** Whether it is a stream that stays open until one side ends it. */
   endless = false;
+  admitted = false;
   deadline = Infinity;
   /** The reply has been decided, so nothing more may be sent for it. */
   finished = false;

@@ -21,6 +21,7 @@ import { NoticeRouter } from './methods/notice.router.js';
 import { subscriptionMethods } from './methods/subscription.methods.js';
 import { completeResult, translateError } from './revision.translator.js';
 import type { ServerParts } from './server.parts.js';
+import { taskMethods } from './tasks/task.methods.js';
 
 export function shuttingDown(): ProtocolError {
   return new ProtocolError(ErrorCode.UNAVAILABLE, 'The server is shutting down. Try again.');
@@ -46,6 +47,7 @@ export class Dispatcher {
       entryMethods,
       completionMethod,
       subscriptionMethods,
+      taskMethods,
     ];
     this.methods = new Map(groups.flatMap((create) => Object.entries(create(parts))));
     this.custom = customMethod(parts);
@@ -162,7 +164,7 @@ export class Dispatcher {
   private execute(call: Call): MaybePromise<JsonObject | undefined> {
     const { access, calls } = this.parts;
     if (call.abortReason) throw call.abortReason;
-    if (call.id !== undefined || call.target) {
+    if ((call.id !== undefined || call.target) && !call.admitted) {
       if (this.parts.closing) throw shuttingDown();
       calls.assertRoom(call);
     }

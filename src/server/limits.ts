@@ -52,6 +52,13 @@ export interface McpLimits {
   requestStateTtl: number;
   /** Rounds of questions in one multi round-trip request. Default 32. */
   maxInputRounds: number;
+
+  /** Tasks kept in memory, ended ones included, or waiting for a worker on Redis. Default 100,000. */
+  maxTasks: number;
+  /** The size of the tasks kept in memory, past which no new one is accepted. Default 256 MiB. */
+  maxTotalTaskBytes: number;
+  /** Tasks that one process runs at a time. Default 100. */
+  maxRunningTasks: number;
 }
 
 export const DEFAULT_LIMITS: Readonly<McpLimits> = {
@@ -77,6 +84,9 @@ export const DEFAULT_LIMITS: Readonly<McpLimits> = {
   maxTotalReplayBytes: 256 * MiB,
   requestStateTtl: 15 * MINUTE,
   maxInputRounds: 32,
+  maxTasks: 100_000,
+  maxTotalTaskBytes: 256 * MiB,
+  maxRunningTasks: 100,
 };
 
 /** Node's timers fire at once when given more than this. */

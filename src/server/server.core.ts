@@ -26,6 +26,7 @@ import { serverMetaOf } from './revision.translator.js';
 import type { ServerOptions } from './server.options.js';
 import { SessionManager } from './session.manager.js';
 import { SignalBus } from './signal.bus.js';
+import { TaskManager } from './tasks/task.manager.js';
 
 /** One server's parts, wired together. Gateways feed it; it knows none of them. */
 export class ServerCore implements ConnectionHost {
@@ -41,6 +42,7 @@ export class ServerCore implements ConnectionHost {
   readonly store: OpenStore;
   readonly sessions: SessionManager;
   readonly notifier: ChangeNotifier;
+  readonly tasks: TaskManager;
   readonly dispatcher: Dispatcher;
   closing = false;
 
@@ -66,6 +68,7 @@ export class ServerCore implements ConnectionHost {
     });
     this.sessions = new SessionManager(this.store.sessions, this.signals, limits);
     this.notifier = new ChangeNotifier(this.catalog, this.access, this.messenger, this.signals);
+    this.tasks = new TaskManager(this);
     this.dispatcher = new Dispatcher(this, {
       identify: options.identify?.bind(options) ?? identifyUser,
       admit: (call, target) => this.access.admit(call, target),
@@ -95,7 +98,7 @@ export class ServerCore implements ConnectionHost {
   async drain(): Promise<void> {
     this.closing = true;
     this.notifier.endAll();
-    await this.calls.drain();
+    await Promise.all([this.tasks.drain(), this.calls.drain()]);
     await Promise.all([...this.connections].map((connection) => connection.close()));
   }
 
@@ -105,7 +108,8 @@ export class ServerCore implements ConnectionHost {
   }
 }
 
-function assertOptions({ name, version, store, secret, cache, extensions }: ServerOptions): void {
+function assertOptions(options: ServerOptions): void {
+  const { name, version, store, secret, cache, extensions, runTasks } = options;
   for (const [option, value] of Object.entries({ name, version })) {
     if (typeof value !== 'string' || !value) throw new Error(`"${option}" must be a string.`);
   }
@@ -114,6 +118,9 @@ function assertOptions({ name, version, store, secret, cache, extensions }: Serv
       'A shared store needs a "secret", so that each replica can open what another sealed. Give ' +
         'all of them the same 32 or more random characters, for one from `openssl rand -hex 32`.',
     );
+  }
+  if (runTasks === false && !store?.shared) {
+    throw new Error('With "runTasks: false" no task would ever run. Give it a shared "store".');
   }
   assertCacheHint(cache);
   const unprefixed = Object.keys(extensions ?? {}).find(

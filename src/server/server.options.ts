@@ -32,5 +32,7 @@ export interface ServerOptions extends Implementation {
 
   /** Where HTTP sessions and resumable streams live. Defaults to this process's memory. */
   store?: McpStore;
+  /** False leaves the tasks that this process accepts to others on the same store. */
+  runTasks?: boolean;
   limits?: Partial<McpLimits>;
 }

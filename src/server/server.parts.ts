@@ -9,6 +9,7 @@ import type { Messenger } from './messenger.js';
 import type { ServerOptions } from './server.options.js';
 import type { SessionManager } from './session.manager.js';
 import type { SignalBus } from './signal.bus.js';
+import type { TaskManager } from './tasks/task.manager.js';
 
 /** The parts of one server that methods are built from. */
 export interface ServerParts {
@@ -24,6 +25,7 @@ export interface ServerParts {
   readonly notifier: ChangeNotifier;
   readonly sessions: SessionManager;
   readonly signals: SignalBus;
+  readonly tasks: TaskManager;
   /** The application is shutting down, and takes no new requests. */
   readonly closing: boolean;
 }

@@ -1,5 +1,6 @@
 import { MemoryEventStore } from './memory-event.store.js';
 import { MemorySessionStore } from './memory-session.store.js';
+import { MemoryTaskStore } from './memory-task.store.js';
 import type { McpStore, OpenStore, StoreContext } from './store.js';
 
 const MAX_SWEEP_INTERVAL = 30_000;
@@ -11,11 +12,13 @@ export class MemoryStore implements McpStore {
   open({ limits, onSessionExpired }: StoreContext): OpenStore {
     const sessions = new MemorySessionStore(limits, onSessionExpired);
     const events = new MemoryEventStore(limits);
+    const tasks = new MemoryTaskStore(limits);
     const interval = Math.min(MAX_SWEEP_INTERVAL, limits.sessionIdleTimeout, limits.resumeTimeout);
     const sweeper = setInterval(() => {
       sessions.sweep();
       events.sweep();
+      tasks.sweep();
     }, interval).unref();
-    return { sessions, events, broadcast: () => {}, close: () => clearInterval(sweeper) };
+    return { sessions, events, tasks, broadcast: () => {}, close: () => clearInterval(sweeper) };
   }
 }

@@ -8,6 +8,7 @@ export type Signal =
   /** `audiences` holds each distinct set of scopes among the entries that changed. */
   | { type: 'list-changed'; list: ListName; audiences: (readonly string[])[] }
   | { type: 'resource-updated'; uri: string }
+  | { type: 'task-changed'; task: string }
   | { type: 'cancel'; session: string; id: RequestId }
   | { type: 'answer'; session: string; reply: JsonRpcReply }
   | { type: 'session-changed'; session: string; change: SessionChange }

@@ -1,6 +1,7 @@
 import type { MaybePromise } from '../protocol/maybe-promise.js';
 import type { Session, SessionChange } from './session.js';
 import type { Signal } from './signal.js';
+import type { TaskStore } from './task.js';
 
 /** Where a server keeps what outlives one HTTP request. Only Perch's own stores implement it. */
 export interface McpStore {
@@ -26,12 +27,16 @@ export interface StoreLimits {
   readonly resumeTimeout: number;
   readonly maxReplayBytes: number;
   readonly maxTotalReplayBytes: number;
+  readonly maxTasks: number;
+  readonly maxTotalTaskBytes: number;
+  readonly maxRunningTasks: number;
 }
 
 /** A store that cannot be reached fails quickly, with a `ProtocolError` of code `UNAVAILABLE`. */
 export interface OpenStore {
   readonly sessions: SessionStore;
   readonly events: EventStore;
+  readonly tasks: TaskStore;
   /** Hands a signal to every other replica, in order. */
   broadcast(signal: Signal): MaybePromise<void>;
   close(): MaybePromise<void>;

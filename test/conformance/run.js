@@ -18,9 +18,7 @@ const SERVERS = {
   fastify: { program: 'server', env: { ADAPTER: 'fastify' } },
 };
 
-/** The suite's exit code covers required scenarios only. Of servers we ask the others too. */
-const isDemanded = (scenario) => !scenario.includes('tasks-');
-
+/** The suite's exit code covers required scenarios only. `strict` demands the others too. */
 async function runSuite(label, args, strict) {
   const output = mkdtempSync(join(tmpdir(), 'conformance-'));
   const suite = spawn(here('node_modules/.bin/node'), [
@@ -35,8 +33,7 @@ async function runSuite(label, args, strict) {
   const reports = readdirSync(output, { recursive: true }).filter((path) =>
     path.endsWith('checks.json'),
   );
-  const faults = reports
-    .filter((path) => strict && isDemanded(path))
+  const faults = (strict ? reports : [])
     .flatMap((path) => JSON.parse(readFileSync(join(output, path), 'utf8')))
     .filter(({ status }) => status === 'FAILURE' || status === 'WARNING');
   rmSync(output, { recursive: true });

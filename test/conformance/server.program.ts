@@ -8,10 +8,11 @@ import { McpModule } from 'perch-mcp';
 import { AskingFixture } from './fixture/asking.fixture.js';
 import { ContentFixture } from './fixture/content.fixture.js';
 import { ProtocolFixture } from './fixture/protocol.fixture.js';
+import { TaskFixture } from './fixture/task.fixture.js';
 
 @Module({
   imports: [McpModule.forRoot({ name: 'perch-conformance', version: '1.0.0' })],
-  providers: [ContentFixture, AskingFixture, ProtocolFixture],
+  providers: [ContentFixture, AskingFixture, ProtocolFixture, TaskFixture],
 })
 class FixtureModule {}
 

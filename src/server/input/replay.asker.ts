@@ -56,7 +56,7 @@ export class ReplayAsker implements Asker {
 
   constructor(
     private readonly call: Call,
-    private readonly sealer: StateSealer,
+    private readonly sealer: Pick<StateSealer, 'seal' | 'open'>,
     private readonly limits: McpLimits,
     serverName: string,
   ) {
@@ -100,15 +100,9 @@ export class ReplayAsker implements Asker {
   interim(): Promise<JsonObject> | undefined {
     if (this.open.size === 0) return undefined;
     this.suspended = true;
-    return this.effects.settle().then((effects) => {
+    return this.recall().then((state) => {
       const { limits, round, open } = this;
       if (round > limits.maxInputRounds) throw tooManyRounds(limits);
-      const state: RoundState = {
-        round,
-        answers: [...this.answers],
-        effects,
-        asked: [...open.keys()],
-      };
       const requestState = this.sealer.seal(
         state,
         this.binding,
@@ -121,6 +115,12 @@ export class ReplayAsker implements Asker {
         requestState,
       };
     });
+  }
+
+  /** What a later round needs to go on from this one. */
+  async recall(): Promise<RoundState> {
+    const effects = await this.effects.settle();
+    return { round: this.round, answers: [...this.answers], effects, asked: [...this.open.keys()] };
   }
 
   /** By content, so that an answer is never applied to a question that the user did not see. */

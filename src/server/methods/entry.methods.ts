@@ -47,12 +47,13 @@ export function customMethod({ catalog, access, limits }: ServerParts): Method {
 }
 
 function callTool(parts: ServerParts): Method {
-  const { access, limits } = parts;
+  const { access, limits, tasks } = parts;
   const warnIfDeprecated = deprecationWarner();
   return {
     locate: (call) => locateByName(parts, 'tool', call),
-    serve: (call) =>
-      attempt<unknown, JsonObject>(
+    serve(call) {
+      if (tasks.takes(call)) return tasks.accept(call).catch((error) => toToolFailure(error, call));
+      return attempt<unknown, JsonObject>(
         () => access.invoke(call),
         (returned) => {
           if (call.suspended) return {};
@@ -64,7 +65,8 @@ function callTool(parts: ServerParts): Method {
           });
         },
         (error) => toToolFailure(error, call),
-      ),
+      );
+    },
   };
 }
 

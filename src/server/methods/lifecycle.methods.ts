@@ -1,6 +1,7 @@
 import { type JsonObject, toJsonValue } from '../../protocol/json.js';
 import type { CacheHint, ServerCapabilities } from '../../protocol/mcp.types.js';
 import { MetaKey, SUPPORTED_VERSIONS } from '../../protocol/revisions.js';
+import { TASKS_EXTENSION } from '../../protocol/task.types.js';
 import type { Call } from '../call.js';
 import { toLogLevel } from '../client.profile.js';
 import { cacheFields, translateCapabilities, translateServerInfo } from '../revision.translator.js';
@@ -8,9 +9,12 @@ import type { ServerOptions } from '../server.options.js';
 import type { ServerParts } from '../server.parts.js';
 import type { Methods } from './method.js';
 
-export function lifecycleMethods({ options, sessions }: ServerParts): Methods {
+export function lifecycleMethods({ options, sessions, tasks }: ServerParts): Methods {
   const introduce = (call: Call): JsonObject => ({
-    capabilities: translateCapabilities(capabilitiesFor(call, options), call.revision),
+    capabilities: translateCapabilities(
+      capabilitiesFor(call, options, tasks.offered),
+      call.revision,
+    ),
     ...(options.instructions && { instructions: options.instructions }),
   });
   return {
@@ -55,10 +59,15 @@ export function discoveryCache(call: Call, options: ServerOptions): Partial<Cach
 }
 
 /** Every list is advertised even while empty, since entries can be added at run time. */
-function capabilitiesFor({ client, revision }: Call, options: ServerOptions): ServerCapabilities {
+function capabilitiesFor(
+  { client, revision }: Call,
+  options: ServerOptions,
+  hasTasks: boolean,
+): ServerCapabilities {
   // The handshake revisions do not define `extensions`, but some of their clients declare it.
   const knowsExtensions = revision.stateless || client?.capabilities.extensions;
-  const extensions = toJsonValue(options.extensions) as ServerOptions['extensions'];
+  const own = toJsonValue(options.extensions) as ServerOptions['extensions'];
+  const extensions = hasTasks && revision.stateless ? { ...own, [TASKS_EXTENSION]: {} } : own;
   return {
     tools: { listChanged: true },
     resources: { listChanged: true, subscribe: true },

@@ -7,6 +7,7 @@ import { LIST_NAMES } from '../change.notifier.js';
 import { invalidParams } from '../error.mapper.js';
 import { citeLimit, type McpLimits } from '../limits.js';
 import type { ServerParts } from '../server.parts.js';
+import { findWatchedTasks, reportTasks } from '../tasks/task.methods.js';
 import { type Methods, objectParam, stringParam } from './method.js';
 
 /** A subscription is kept for long, so its URI is bounded by more than the message size. */
@@ -59,10 +60,12 @@ async function listen(parts: ServerParts, call: Call): Promise<JsonObject> {
     const target = catalog.locate(uri);
     if (target) await access.ifAllowed(call, target, () => watched.add(uri));
   }
+  const tasks = await findWatchedTasks(parts, call, filter.taskIds);
   const lists = LIST_NAMES.filter((list) => filter[`${list}ListChanged`] === true);
   const notifications = {
     ...Object.fromEntries(lists.map((list) => [`${list}ListChanged`, true])),
     ...(asked.length > 0 && { resourceSubscriptions: [...watched] }),
+    ...(tasks && { taskIds: tasks.map(({ id }) => id) }),
   };
   const meta = { [MetaKey.SUBSCRIPTION_ID]: call.id };
   if (call.abortReason) throw call.abortReason;
@@ -70,6 +73,7 @@ async function listen(parts: ServerParts, call: Call): Promise<JsonObject> {
   await messenger.notify(call, 'notifications/subscriptions/acknowledged', acknowledgement);
 
   if (!parts.closing) {
+    const unwatch = tasks && reportTasks(parts, call, tasks, meta);
     let remove = (): void => {};
     await new Promise<void>((end) => {
       remove = notifier.add({
@@ -83,6 +87,7 @@ async function listen(parts: ServerParts, call: Call): Promise<JsonObject> {
       call.onAbort(() => end());
     });
     remove();
+    unwatch?.();
   }
   return { _meta: meta };
 }

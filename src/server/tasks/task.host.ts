@@ -1,0 +1,24 @@
+import type { Catalog } from '../../registry/catalog.js';
+import type { OpenStore } from '../../store/store.js';
+import type { AccessPolicy } from '../access.policy.js';
+import type { Call } from '../call.js';
+import type { Channel, Origin } from '../channel.js';
+import type { Outcome } from '../interceptor.chain.js';
+import type { McpLimits } from '../limits.js';
+import type { ServerOptions } from '../server.options.js';
+import type { SignalBus } from '../signal.bus.js';
+
+/** What tasks need of their server. */
+export interface TaskHost {
+  readonly options: ServerOptions;
+  readonly limits: McpLimits;
+  readonly catalog: Catalog;
+  readonly access: AccessPolicy;
+  readonly store: OpenStore;
+  readonly signals: SignalBus;
+  readonly closing: boolean;
+  readonly dispatcher: {
+    open(value: unknown, origin: Origin, channel: Channel): Call;
+    dispatch(call: Call): Outcome;
+  };
+}

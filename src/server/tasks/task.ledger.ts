@@ -1,0 +1,104 @@
+import { ErrorCode } from '../../protocol/error-code.js';
+import { ProtocolError } from '../../protocol/errors.js';
+import { isFinal } from '../../protocol/task.types.js';
+import type { StoredTask, TaskStore } from '../../store/task.js';
+import { citeLimit, type McpLimits } from '../limits.js';
+import type { SignalBus } from '../signal.bus.js';
+import { type TaskChange, withExpiry } from './task.states.js';
+
+/** Signals can be lost, so whoever waits on a task also reads it this often. */
+const RECHECK_INTERVAL = 5000;
+
+/** Reads and changes tasks safely beside other replicas, and tells of each change. */
+export class TaskLedger {
+  private readonly watchers = new Map<string, Set<() => void>>();
+
+  constructor(
+    private readonly store: TaskStore,
+    private readonly signals: SignalBus,
+    private readonly limits: McpLimits,
+  ) {
+    signals.on('task-changed', ({ task }) => this.watchers.get(task)?.forEach((look) => look()));
+  }
+
+  async create(task: StoredTask): Promise<void> {
+    if (await this.store.create(task)) return this.store.enqueue(task);
+    const limits = `${citeLimit(this.limits, 'maxTasks')} and ${citeLimit(this.limits, 'maxTotalTaskBytes')}`;
+    throw new ProtocolError(ErrorCode.LIMIT_EXCEEDED, `There are too many tasks: ${limits}.`);
+  }
+
+  async get(id: string): Promise<StoredTask | undefined> {
+    const task = await this.store.get(id);
+    return task && withExpiry(task);
+  }
+
+  /** Writing and queueing are two steps. This makes good a crash or an outage between them. */
+  async ensureQueued(task: StoredTask): Promise<void> {
+    const quiet = task.status === 'working' && Date.now() - task.updatedAt > RECHECK_INTERVAL;
+    if (quiet) await this.store.enqueue(task);
+  }
+
+  /**
+   * Applies what `decide` makes of the task as it is now, asking again if another writer came
+   * first. Gives the changed task, or nothing if there was no change. An ended task never changes.
+   */
+  async change(
+    id: string,
+    decide: (task: StoredTask) => TaskChange | undefined,
+  ): Promise<StoredTask | undefined> {
+    for (;;) {
+      const task = await this.get(id);
+      const change = task && !isFinal(task.status) && decide(task);
+      if (!change) return undefined;
+      const next = { ...task, ...change, revision: task.revision + 1, updatedAt: Date.now() };
+      if (!(await this.store.replace(next))) continue;
+      this.announce(id).catch(() => {});
+      if (next.turn !== task.turn) await this.store.enqueue(next);
+      return next;
+    }
+  }
+
+  /** Shows `listener` each later state, or the newest of several, until the task ends. */
+  watch(known: StoredTask, listener: (task: StoredTask) => unknown): () => void {
+    const { id, createdAt, ttlMs } = known;
+    let { revision } = known;
+    let timer: NodeJS.Timeout | undefined;
+    let reading = false;
+    let stale = false;
+    const read = async (): Promise<void> => {
+      const task = await this.get(id);
+      if (!watchers.has(look)) return;
+      if (!task || isFinal(task.status)) stop();
+      if (!task) return;
+      if (task.revision === revision && task.status === 'working') return this.ensureQueued(task);
+      if (task.revision === revision && !isFinal(task.status)) return;
+      ({ revision } = task);
+      await listener(task);
+    };
+    const look = async (): Promise<void> => {
+      stale = reading;
+      if (reading) return;
+      reading = true;
+      clearTimeout(timer);
+      // The store reports its own outage, and the next look makes up for this one.
+      await read().catch(() => {});
+      reading = false;
+      if (!watchers.has(look)) return;
+      const left = createdAt + ttlMs - Date.now();
+      const delay = left < -1 ? RECHECK_INTERVAL : Math.min(left + 1, RECHECK_INTERVAL);
+      timer = setTimeout(look, stale ? 0 : delay).unref();
+    };
+    const stop = (): void => {
+      clearTimeout(timer);
+      if (watchers.delete(look) && watchers.size === 0) this.watchers.delete(id);
+    };
+    const watchers = this.watchers.get(id) ?? new Set();
+    this.watchers.set(id, watchers.add(look));
+    void look();
+    return stop;
+  }
+
+  private async announce(id: string): Promise<void> {
+    await this.signals.publish({ type: 'task-changed', task: id });
+  }
+}

@@ -1,0 +1,149 @@
+import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ErrorCode } from '../../protocol/error-code.js';
+import { quote } from '../../protocol/json.js';
+import { createRequest } from '../../protocol/jsonrpc.js';
+import type { ToolEntry } from '../../registry/entry.js';
+import type { McpTransportName } from '../../registry/mcp-context.js';
+import { RETRY_DELAY, type StoredTask, turnKey } from '../../store/task.js';
+import { type Call, cancelled } from '../call.js';
+import type { Origin } from '../channel.js';
+import { ReplayAsker } from '../input/replay.asker.js';
+import { createStandInRequest } from '../stand-in.request.js';
+import { TaskChannel } from './task.channel.js';
+import type { TaskHost } from './task.host.js';
+import type { TaskLedger } from './task.ledger.js';
+import { failed, interrupted, replied, requeued, type TaskChange } from './task.states.js';
+
+/** A task that kills its process must not go on to kill every other. */
+const MAX_CRASHES = 3;
+
+/** In a rolling deploy, a task may reach a worker that does not have its tool yet. */
+const MISSING_TOOL_PATIENCE = 60 * 1000;
+
+/** What a task remembers stays in the store, so it needs no seal. */
+const UNSEALED = {
+  seal: (state: unknown) => JSON.stringify(state),
+  open: (state: unknown) => state,
+};
+
+/** Runs a task's turns, each as a `tools/call` through the dispatcher whose reply is stored. */
+export class TaskRunner {
+  private readonly turns = new Map<string, Promise<void>>();
+  private readonly calls = new Set<Call>();
+  private outOfTime = false;
+
+  constructor(
+    private readonly host: TaskHost,
+    private readonly ledger: TaskLedger,
+  ) {}
+
+  /** After an outage, the queue may hand out a turn that this process is still running. */
+  work(id: string, turn: number): Promise<void> {
+    const key = turnKey({ id, turn });
+    const running =
+      this.turns.get(key) ?? this.take(id, turn).finally(() => this.turns.delete(key));
+    this.turns.set(key, running);
+    return running;
+  }
+
+  /** Lets the running turns end within `shutdownTimeout`, and hands on or fails the rest. */
+  async drain(): Promise<void> {
+    const timer = setTimeout(() => {
+      this.outOfTime = true;
+      for (const call of this.calls) call.abort(cancelled('the server is shutting down'));
+    }, this.host.limits.shutdownTimeout);
+    await Promise.allSettled(this.turns.values());
+    clearTimeout(timer);
+  }
+
+  private async take(id: string, turn: number): Promise<void> {
+    const run = randomUUID();
+    // A write whose reply was lost may have gone through: the claim is then ours already.
+    const task = await this.persist(id, (task) => {
+      if (task.status !== 'working' || task.turn !== turn) return undefined;
+      return task.run === run ? {} : this.claim(task, run);
+    });
+    if (task?.run !== run) return;
+    const outcome = await this.execute(task);
+    await this.persist(id, (latest) => (latest.run === run ? outcome : undefined));
+  }
+
+  private claim(task: StoredTask, run: string): TaskChange {
+    const entry = this.host.catalog.get('tool', task.tool);
+    if (!entry && Date.now() - task.updatedAt > MISSING_TOOL_PATIENCE) {
+      return failed({
+        code: ErrorCode.INVALID_PARAMS,
+        message: `Unknown tool: ${quote(task.tool)}`,
+      });
+    }
+    if (!entry || this.host.closing) throw new Error('Another worker must run this task.');
+    if (task.run === undefined) return { run };
+    if (!isIdempotent(entry))
+      return interrupted('its worker was lost, and the tool is not idempotent');
+    const crashes = task.crashes + 1;
+    return crashes < MAX_CRASHES
+      ? { run, crashes }
+      : interrupted(`${crashes} workers were lost to it`);
+  }
+
+  private async execute(task: StoredTask): Promise<TaskChange> {
+    if (this.outOfTime) return requeued(task);
+    const call = this.open(task);
+    const unwatch = this.ledger.watch(task, ({ run, status }) => {
+      if (run === task.run) return;
+      call.abort(
+        cancelled(status === 'working' ? 'another worker has it' : `the task is ${status}`),
+      );
+    });
+    this.calls.add(call);
+    const reply = await this.host.dispatcher.dispatch(call);
+    this.calls.delete(call);
+    unwatch();
+    if (reply) return replied(reply);
+    // Only an abort leaves no reply. Unless a shutdown caused it, the task is no longer this run's.
+    return isIdempotent(call.entry as ToolEntry | undefined)
+      ? requeued(task)
+      : interrupted('the server shut down, and the tool is not idempotent');
+  }
+
+  private open(task: StoredTask): Call {
+    const { dispatcher, limits, options } = this.host;
+    const { id, run, auth, user, inputResponses } = task;
+    const transport = task.transport as McpTransportName;
+    const origin: Origin = { transport, request: createStandInRequest({ user }), auth };
+    const channel = new TaskChannel((statusMessage) =>
+      this.ledger.change(id, (latest) => (latest.run === run ? { statusMessage } : undefined)),
+    );
+    const request = createRequest(id, 'tools/call', {
+      name: task.tool,
+      arguments: task.args,
+      ...(inputResponses && { inputResponses }),
+      ...(task.memory !== undefined && { requestState: task.memory }),
+      _meta: { ...task.meta, progressToken: id },
+    });
+    const call = dispatcher.open(request, origin, channel);
+    call.admitted = true;
+    call.asker = new ReplayAsker(call, UNSEALED, limits, options.name);
+    return call;
+  }
+
+  /** Waits out an outage of the store, since giving up would pass for a crash. */
+  private async persist(
+    ...change: Parameters<TaskLedger['change']>
+  ): Promise<StoredTask | undefined> {
+    for (;;) {
+      try {
+        return await this.ledger.change(...change);
+      } catch (error) {
+        if (this.outOfTime || (error as { code?: unknown }).code !== ErrorCode.UNAVAILABLE)
+          throw error;
+        await sleep(RETRY_DELAY / 4);
+      }
+    }
+  }
+}
+
+function isIdempotent(entry: ToolEntry | undefined): boolean {
+  return entry?.definition.annotations?.idempotentHint === true;
+}
