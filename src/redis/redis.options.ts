@@ -10,9 +10,12 @@ export interface RedisStoreOptions {
   prefix?: string;
   /** How long a command may take before its request is refused, in milliseconds. Default 2,000. */
   timeout?: number;
+  /** How long a worker may be silent before its tasks count as crashed, in milliseconds. Default 15,000. */
+  taskLease?: number;
 }
 
-export function assertRedisOptions({ url, client, prefix, timeout }: RedisStoreOptions): void {
+export function assertRedisOptions(options: RedisStoreOptions): void {
+  const { url, client, prefix, timeout, taskLease } = options;
   if (!url === !client) {
     throw new Error('RedisStore needs either "url", as in redis://localhost:6379, or "client".');
   }
@@ -26,7 +29,8 @@ export function assertRedisOptions({ url, client, prefix, timeout }: RedisStoreO
   if (prefix !== undefined && !/^[\w.:-]+$/.test(prefix)) {
     throw new Error('The "prefix" of RedisStore may have only letters, digits and any of _ . : -');
   }
-  if (timeout !== undefined && !(Number.isInteger(timeout) && timeout > 0 && timeout < 2 ** 31)) {
-    throw new Error('The "timeout" of RedisStore must be a whole number of milliseconds above 0.');
+  for (const [name, time] of Object.entries({ timeout, taskLease })) {
+    if (time === undefined || (Number.isInteger(time) && time > 0 && time < 2 ** 31)) continue;
+    throw new Error(`The "${name}" of RedisStore must be a whole number of milliseconds above 0.`);
   }
 }

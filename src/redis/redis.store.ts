@@ -1,9 +1,11 @@
 import type { McpStore, OpenStore, StoreContext } from '../store/store.js';
 import { RedisEventStore } from './redis-event.store.js';
 import { RedisSessionStore } from './redis-session.store.js';
+import { RedisTaskStore } from './redis-task.store.js';
 import { RedisConnection } from './redis.connection.js';
 import { assertRedisOptions, type RedisStoreOptions } from './redis.options.js';
 import { SignalRelay } from './signal.relay.js';
+import { TaskQueue } from './task.queue.js';
 
 /** The result of a health indicator of `@nestjs/terminus`. */
 export type RedisHealth = Record<string, { status: 'up' | 'down'; message?: string }>;
@@ -24,15 +26,17 @@ export class RedisStore implements McpStore {
     const { name, limits } = context;
     const redis = new RedisConnection(this.options, name);
     const relay = new SignalRelay(redis, (signal) => context.onSignal(signal));
+    const queue = new TaskQueue(redis, this.options);
     this.relays.set(redis, relay);
     return {
       sessions: new RedisSessionStore(redis, limits),
       events: new RedisEventStore(redis, limits),
+      tasks: new RedisTaskStore(redis, queue, limits),
       broadcast: (signal) => relay.broadcast(signal),
       close: async () => {
         this.relays.delete(redis);
         relay.close();
-        await redis.close();
+        await Promise.all([queue.close(), redis.close()]);
       },
     };
   }

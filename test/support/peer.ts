@@ -166,7 +166,7 @@ export class HttpPeer extends Peer {
   }
 
   headers(message?): Record<string, string> {
-    const name = message?.params?.name ?? message?.params?.uri;
+    const name = message?.params?.name ?? message?.params?.uri ?? message?.params?.taskId;
     const mirrored = this.version === STATELESS && message?.method;
     return {
       'content-type': 'application/json',

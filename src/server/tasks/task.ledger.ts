@@ -18,11 +18,13 @@ export class TaskLedger {
     private readonly signals: SignalBus,
     private readonly limits: McpLimits,
   ) {
-    signals.on('task-changed', ({ task }) => this.watchers.get(task)?.forEach((look) => look()));
+    const wake = (id: string): void => this.watchers.get(id)?.forEach((look) => look());
+    signals.on('task-changed', ({ task }) => wake(task));
+    signals.on('signals-missed', () => [...this.watchers.keys()].forEach(wake));
   }
 
   async create(task: StoredTask): Promise<void> {
-    if (await this.store.create(task)) return this.store.enqueue(task);
+    if (await this.store.create(task)) return this.enqueue(task);
     const limits = `${citeLimit(this.limits, 'maxTasks')} and ${citeLimit(this.limits, 'maxTotalTaskBytes')}`;
     throw new ProtocolError(ErrorCode.LIMIT_EXCEEDED, `There are too many tasks: ${limits}.`);
   }
@@ -35,7 +37,7 @@ export class TaskLedger {
   /** Writing and queueing are two steps. This makes good a crash or an outage between them. */
   async ensureQueued(task: StoredTask): Promise<void> {
     const quiet = task.status === 'working' && Date.now() - task.updatedAt > RECHECK_INTERVAL;
-    if (quiet) await this.store.enqueue(task);
+    if (quiet) await this.enqueue(task);
   }
 
   /**
@@ -52,8 +54,8 @@ export class TaskLedger {
       if (!change) return undefined;
       const next = { ...task, ...change, revision: task.revision + 1, updatedAt: Date.now() };
       if (!(await this.store.replace(next))) continue;
-      this.announce(id).catch(() => {});
-      if (next.turn !== task.turn) await this.store.enqueue(next);
+      void bestEffort(() => this.signals.publish({ type: 'task-changed', task: id }));
+      if (next.turn !== task.turn) await this.enqueue(next);
       return next;
     }
   }
@@ -80,8 +82,7 @@ export class TaskLedger {
       if (reading) return;
       reading = true;
       clearTimeout(timer);
-      // The store reports its own outage, and the next look makes up for this one.
-      await read().catch(() => {});
+      await bestEffort(read);
       reading = false;
       if (!watchers.has(look)) return;
       const left = createdAt + ttlMs - Date.now();
@@ -98,7 +99,14 @@ export class TaskLedger {
     return stop;
   }
 
-  private async announce(id: string): Promise<void> {
-    await this.signals.publish({ type: 'task-changed', task: id });
+  private enqueue(task: StoredTask): Promise<void> {
+    return bestEffort(() => this.store.enqueue(task));
   }
+}
+
+/** For a step that a later look at the task makes up for. The store logs its own outage. */
+async function bestEffort(step: () => unknown): Promise<void> {
+  try {
+    await step();
+  } catch {}
 }
