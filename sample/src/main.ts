@@ -2,12 +2,17 @@ import { NestFactory } from '@nestjs/core';
 import { serveStdio } from 'perch-mcp';
 import { AppModule } from './app.module.js';
 import { STAFF_MEMBER, StaffToken } from './staff/staff.token.js';
+import { startTelemetry } from './telemetry.js';
+
+// Stopping is a shutdown hook, so that the last spans are sent before the process exits.
+const telemetry = { onApplicationShutdown: await startTelemetry() };
+const root = { module: AppModule, providers: [{ provide: 'TELEMETRY', useValue: telemetry }] };
 
 if (process.argv.includes('--stdio')) {
   // Whoever starts the process owns its database, so they are staff.
-  await serveStdio(AppModule, { user: STAFF_MEMBER });
+  await serveStdio(root, { user: STAFF_MEMBER });
 } else {
-  const app = await NestFactory.create(AppModule);
+  const app = await NestFactory.create(root);
   app.enableShutdownHooks();
   await app.listen(process.env.PORT || 3000, '127.0.0.1');
   console.log(directions(await app.getUrl(), app.get(StaffToken)));

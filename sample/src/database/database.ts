@@ -1,5 +1,6 @@
 import { PGlite } from '@electric-sql/pglite';
 import { Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
+import { SpanKind, trace } from '@opentelemetry/api';
 
 const SEED = `
   CREATE TABLE products (
@@ -40,6 +41,11 @@ export class Database implements OnModuleInit, OnApplicationShutdown {
   }
 
   async query<Row>(sql: string, ...values: unknown[]): Promise<Row[]> {
-    return (await this.postgres.query<Row>(sql, values)).rows;
+    // What a database driver's instrumentation would do. The span nests under the call's own.
+    const attributes = { 'db.system.name': 'postgresql', 'db.query.text': sql };
+    const span = trace
+      .getTracer('order-desk')
+      .startSpan('postgresql', { kind: SpanKind.CLIENT, attributes });
+    return (await this.postgres.query<Row>(sql, values).finally(() => span.end())).rows;
   }
 }
