@@ -225,10 +225,13 @@ describe('a server', () => {
     await peer.request('prompts/get', { name: 'greet' });
     await peer.request('resources/read', { uri: 'orders://7' });
     await peer.request('desk/status');
+    const ref = { type: 'ref/prompt', name: 'greet' };
+    await peer.request('completion/complete', { ref, argument: { name: 'a', value: '' } });
     expect(sdk.spans).toMatchObject([
       { name: 'prompts/get greet', attributes: { 'gen_ai.prompt.name': 'greet' } },
       { name: 'resources/read', attributes: { 'mcp.resource.uri': 'orders://7' } },
       { name: 'desk/status' },
+      { name: 'completion/complete greet' },
     ]);
     expect(JSON.stringify(await sdk.points(DURATION))).not.toContain('orders://');
   });
