@@ -14,6 +14,7 @@ import type {
 } from '../protocol/mcp.types.js';
 import type { ProtocolVersion } from '../protocol/revisions.js';
 import type { McpTelemetryOptions } from '../telemetry/telemetry.options.js';
+import type { Task } from '../protocol/task.types.js';
 import type { Transport } from '../transport/transport.js';
 import type { BackoffOptions } from './connection/backoff.js';
 import type { OAuthOptions } from './oauth/oauth.options.js';
@@ -44,6 +45,8 @@ export interface McpClientOptions {
   onSample?: InputHandler<SamplingParams, SamplingResult>;
   /** The folders that the server may work in. */
   roots?: readonly Root[] | (() => MaybePromise<readonly Root[]>);
+  /** Whether a server may answer a tool call with a task, which the client then follows. Default true. */
+  tasks?: boolean;
   /** Gets warnings that belong to no call. Default: Nest's logger. */
   logger?: Pick<LoggerService, 'warn'>;
   /** Spans and metrics, which are on whenever an OpenTelemetry SDK is registered. */
@@ -121,6 +124,8 @@ export interface RequestOptions {
   timeout?: number;
   maxTimeout?: number;
   onProgress?: (progress: Progress) => void;
+  /** Told when the call becomes a task, and of each change. Keep `taskId` for `followTask`. */
+  onTask?: (task: Task) => void;
   /** Entries for the request's `_meta`. */
   meta?: JsonObject;
   /** Whether running it twice is harmless. Default: true for reads, and as a listed tool hints. */

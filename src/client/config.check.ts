@@ -91,6 +91,7 @@ const COMMON: Record<string, Rule> = {
   maxMessageSize: count,
   reconnect: (value, path) => (typeof value === 'boolean' ? [] : backoff(value, path)),
   middleware: must('an array of functions', (value) => listOf(value, isFunction)),
+  tasks: flag,
   onElicit: callback,
   onSample: callback,
   roots: must(

@@ -189,6 +189,11 @@ export class McpClient {
     });
   }
 
+  /** The result of a task that an earlier call began, by the id that its `onTask` was given. */
+  async followTask(taskId: string, options = NO_OPTIONS): Promise<McpResponse> {
+    return new McpResponse(await this.runner.tasks.follow(taskId, options));
+  }
+
   readResource(uri: string, options?: RequestOptions): Promise<McpResponse> {
     return this.request('resources/read', { uri }, options);
   }

@@ -12,6 +12,7 @@ import type { Session } from './connection/session.js';
 import { pause, within } from './connection/waiting.js';
 import type { InputResponder } from './input.responder.js';
 import { pagesOf } from './pagination.js';
+import { TaskFollower } from './task.follower.js';
 import { ToolCatalog } from './tool.catalog.js';
 
 const MAX_ROUNDS = 32;
@@ -25,11 +26,14 @@ const READS = new Set([
   'prompts/list',
   'prompts/get',
   'completion/complete',
+  'tasks/get',
 ]);
 
 /** Takes an operation through the middleware and as many requests as it needs. */
 export class OperationRunner {
   readonly run: (request: McpClientRequest) => Promise<McpResponse>;
+
+  readonly tasks: TaskFollower;
 
   private readonly catalog: ToolCatalog;
 
@@ -39,6 +43,7 @@ export class OperationRunner {
     private readonly settings: ClientSettings,
   ) {
     this.catalog = new ToolCatalog((message) => settings.logger.warn(message));
+    this.tasks = new TaskFollower(connection, responder, settings);
     const { middleware = [] } = settings;
     const chain = middleware.reduceRight<typeof this.run>(
       (next, wrap) => async (request) => wrap(request, next),
@@ -110,6 +115,12 @@ export class OperationRunner {
     let response = first;
     for (let round = 0; !isComplete(response); round++) {
       const { result } = response;
+      if (result.resultType === 'task' && request.method === 'tools/call') {
+        return {
+          ...response,
+          result: await this.tasks.follow(result.taskId, request.options, result),
+        };
+      }
       if (result.resultType !== 'input_required') {
         const message = `${request.method} gave the unknown resultType ${quote(result.resultType)}.`;
         throw new TransportError('frame-malformed', message);

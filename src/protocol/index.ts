@@ -18,3 +18,4 @@ export {
   type ProtocolVersion,
   SUPPORTED_VERSIONS,
 } from './revisions.js';
+export { type Task, TASKS_EXTENSION, type TaskStatus } from './task.types.js';

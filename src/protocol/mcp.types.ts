@@ -99,6 +99,8 @@ export interface SubscriptionFilter {
   promptsListChanged?: boolean;
   resourcesListChanged?: boolean;
   resourceSubscriptions?: string[];
+  /** With the tasks extension: the tasks to get `notifications/tasks` for. */
+  taskIds?: string[];
 }
 
 /** The severities of RFC 5424, mildest first. */

@@ -39,7 +39,11 @@ export class Connection {
     };
     const backoff = !connector.singleUse && settings.reconnect;
     this.reconnects = backoff !== false;
-    this.introduction = { clientInfo: settings.clientInfo, capabilities: responder.capabilities };
+    this.introduction = {
+      clientInfo: settings.clientInfo,
+      capabilities: responder.capabilities,
+      tasks: settings.tasks !== false,
+    };
     this.opener = new SessionOpener(connector, host, this.introduction, settings, sessionId);
     this.link = new Reconnector({
       open: (signal) => this.opener.open(signal),

@@ -7,12 +7,15 @@ import type {
   ServerCapabilities,
 } from '../../protocol/mcp.types.js';
 import { MetaKey, type Revision } from '../../protocol/revisions.js';
+import { TASKS_EXTENSION } from '../../protocol/task.types.js';
 import type { Exchange, Peer } from './peer.js';
 
 /** What a client tells each server about itself. */
 export interface Introduction {
   readonly clientInfo: Implementation;
   readonly capabilities: ClientCapabilities;
+  /** Whether to declare the tasks extension, on the revisions that have it. */
+  readonly tasks: boolean;
   logLevel?: LogLevel;
 }
 
@@ -31,10 +34,12 @@ export class Session {
   ) {
     if (peer.channel.http) peer.channel.http.revision = revision;
     if (!revision.stateless) return;
+    const { capabilities, tasks } = client;
+    const extensions = { [TASKS_EXTENSION]: {}, ...capabilities.extensions };
     this.meta = {
       [MetaKey.PROTOCOL_VERSION]: revision.version,
       [MetaKey.CLIENT_INFO]: client.clientInfo,
-      [MetaKey.CLIENT_CAPABILITIES]: client.capabilities,
+      [MetaKey.CLIENT_CAPABILITIES]: tasks ? { ...capabilities, extensions } : capabilities,
     };
   }
 

@@ -76,7 +76,7 @@ export class TaskManager {
   /** Another caller's task cannot be told from one that does not exist. */
   async find(call: Call, id: string): Promise<StoredTask | undefined> {
     const { catalog, access } = this.host;
-    const task = this.offered && TASK_ID.test(id) ? await this.ledger.get(id) : undefined;
+    const task = TASK_ID.test(id) ? await this.ledger.get(id) : undefined;
     if (!task?.auth) return task;
     const entry = catalog.get('tool', task.tool);
     // It may be a guard of the tool's own that says who is calling.

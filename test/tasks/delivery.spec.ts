@@ -1,0 +1,141 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { Cluster, Redis } from 'ioredis';
+import { McpClient } from 'perch-mcp/client';
+import { onCleanup } from '../support/cleanup.js';
+import { inMemory } from '../support/peer.js';
+import { startProgram } from '../support/program.js';
+import { freePort } from '../support/redis-server.js';
+import { describeRedis, startRedis, until } from '../support/redis.js';
+import { FORM, TASKS } from './jobs.fixture.js';
+import { replicasOn, startJobs, taskPeer } from './task.peer.js';
+
+const FIXTURE = readFileSync(new URL('task.v1.json', import.meta.url), 'utf8');
+
+function inspect({ url }, options = {}) {
+  const client = new Redis(url, options).on('error', () => {});
+  onCleanup(() => client.disconnect());
+  return client;
+}
+
+describeRedis('the delivery of tasks', () => {
+  let redis;
+  beforeAll(async () => void (redis = await startRedis()));
+
+  it.each([
+    ['SIGKILL', /its worker was lost, and the tool is not idempotent/],
+    ['SIGTERM', /the server shut down, and the tool is not idempotent/],
+  ] as const)(
+    'retries only the idempotent tool after a worker gets %s',
+    async (signal, message) => {
+      const where = { url: redis.url, prefix: randomUUID(), taskLease: 3000 };
+      const replica = replicasOn(where, where.prefix);
+      const peer = await taskPeer(await startJobs(replica({ runTasks: false })));
+      const worker = startProgram('tasks/worker', [JSON.stringify(where)]);
+      const [once, again] = [await peer.call('hold'), await peer.call('holdAgain')];
+      await worker.stderrShows('holding\nholding');
+      worker.child.kill(signal);
+      expect(await worker.exited).toEqual(signal === 'SIGTERM' ? [0, null] : [null, signal]);
+
+      const { bench } = await startJobs(replica());
+      await bench.until('holding');
+      expect((await peer.ending(once.taskId)).statusMessage).toMatch(message);
+      bench.emit('release');
+      expect((await peer.ending(again.taskId)).status).toBe('completed');
+      expect(bench.seen).toEqual(['holding']);
+    },
+    60_000,
+  );
+
+  it('refuses tasks while Redis is down, and then ends the one that was running', async () => {
+    const own = await startRedis();
+    const app = await startJobs(replicasOn({ url: own.url })());
+    const peer = await taskPeer(app);
+    const client = await McpClient.connect({ transport: 'http', url: app.url });
+    onCleanup(() => client.close());
+    const call = client.callTool('hold');
+    await app.bench.until('holding');
+    await own.stop();
+    app.bench.emit('release');
+    await peer.call('double', { n: '1' });
+    expect([peer.response.status, peer.response.headers.has('retry-after')]).toEqual([503, true]);
+    await own.start();
+    expect((await call).text()).toBe('released');
+    expect((await client.callTool('double', { n: '2' })).text()).toBe('4');
+    expect(app.bench.seen).toEqual(['holding', 'double']);
+  });
+
+  describe('from a stored task of format 1', () => {
+    async function open(changes = {}) {
+      const prefix = randomUUID();
+      const app = await startJobs(replicasOn({ url: redis.url }, prefix)());
+      const confirm = async ({ order }, ctx) => {
+        const first = await ctx.elicit(FORM, 'Well?', { key: 'first' });
+        const reserved = await ctx.once('reserve', () => 0);
+        const second = await ctx.elicit(FORM, 'And?', { key: 'second' });
+        return [ctx.auth.subject, order, first.content.word, reserved, second.action].join();
+      };
+      const input = { type: 'object', properties: { order: { type: 'string' } } };
+      const annotations = { idempotentHint: true };
+      app.server.registry.addTool({ name: 'confirm', task: true, input, annotations }, confirm);
+      const task = { ...JSON.parse(FIXTURE), ...changes };
+      const fields = { revision: task.revision, task: JSON.stringify(task) };
+      await inspect(redis).hset(`${prefix}:v1:test:task:${task.id}`, fields);
+      const peer = await inMemory(app, { capabilities: TASKS, auth: task.auth });
+      const ask = async (verb, params = {}) =>
+        (await peer.request(`tasks/${verb}`, { taskId: task.id, ...params })).result;
+      const ending = async () => {
+        await until(async () => (await ask('get')).status !== 'working');
+        return ask('get');
+      };
+      return { ask, ending, task };
+    }
+    const inputResponses = { second: { action: 'decline' } };
+    const unqueued = { status: 'working', inputRequests: undefined, inputResponses };
+
+    it('goes on where it was left', async () => {
+      const { ask, ending, task } = await open();
+      expect((await ask('get')).inputRequests).toEqual(task.inputRequests);
+      await ask('update', { inputResponses });
+      expect((await ending()).result.content[0].text).toBe('ada,A-1,one,7,decline');
+    });
+
+    it('queues it again if its job is lost', async () => {
+      expect((await (await open(unqueued)).ending()).status).toBe('completed');
+    });
+
+    it('gives up at the third crash', async () => {
+      const { ending } = await open({ ...unqueued, run: 'lost', crashes: 2 });
+      expect((await ending()).statusMessage).toMatch(/3 workers were lost/);
+    });
+  });
+
+  it("keeps to the key prefix of the user's client, and lets the task expire", async () => {
+    const client = inspect(redis, { keyPrefix: 'own:' });
+    const peer = await taskPeer(await startJobs(replicasOn({ client }, 'prefixed')()));
+    const { taskId } = await peer.ending((await peer.call('double', { n: '1' })).taskId);
+    const keys = await inspect(redis).keys('*prefixed*');
+    expect(keys.filter((key) => !key.startsWith('own:prefixed:v1:test:'))).toEqual([]);
+    expect(await client.pttl(`prefixed:v1:test:task:${taskId}`)).toBeGreaterThan(3_600_000);
+  });
+
+  it('runs on Redis Cluster', async () => {
+    const bus = String(await freePort());
+    const node = await startRedis([
+      '--cluster-enabled',
+      'yes',
+      '--cluster-port',
+      bus,
+      '--cluster-announce-ip',
+      '127.0.0.1',
+    ]);
+    const admin = inspect(node);
+    await admin.call('CLUSTER', 'ADDSLOTSRANGE', 0, 16383);
+    await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
+    const client = new Cluster([{ host: '127.0.0.1', port: node.port }]);
+    onCleanup(() => client.disconnect());
+    const peer = await taskPeer(await startJobs(replicasOn({ client })()));
+    const { taskId } = await peer.call('double', { n: '1' });
+    expect((await peer.ending(taskId)).status).toBe('completed');
+  });
+});
