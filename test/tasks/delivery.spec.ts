@@ -65,6 +65,18 @@ describeRedis('the delivery of tasks', () => {
     expect(app.bench.seen).toEqual(['holding', 'double']);
   });
 
+  it('lets a worker exit while Redis is down', async () => {
+    const own = await startRedis();
+    const where = { url: own.url, prefix: 'exit' };
+    const peer = await taskPeer(await startJobs(replicasOn(where, 'exit')({ runTasks: false })));
+    const worker = startProgram('tasks/worker', [JSON.stringify(where)]);
+    await peer.call('hold');
+    await worker.stderrShows('holding');
+    await own.stop();
+    worker.child.kill('SIGTERM');
+    expect(await worker.exited).toEqual([0, null]);
+  });
+
   describe('from a stored task of format 1', () => {
     async function open(changes = {}) {
       const prefix = randomUUID();

@@ -1,8 +1,10 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { Injectable } from '@nestjs/common';
 import { Tool } from 'perch-mcp';
 import { startApp } from '../support/app.js';
-import { HANDSHAKE, overHttp, STATELESS } from '../support/peer.js';
-import { describeRedis, startRedis } from '../support/redis.js';
+import { HANDSHAKE, inMemory, overHttp, STATELESS } from '../support/peer.js';
+import { describeRedis, startRedis, until } from '../support/redis.js';
+import { idOf, parentOf, registerSdk } from '../telemetry/sdk.js';
 import { Bench, TASKS } from './jobs.fixture.js';
 import { replicasOn, startJobs, taskPeer } from './task.peer.js';
 
@@ -98,6 +100,16 @@ function servesTasks(start: (options?: object) => ReturnType<typeof startJobs>) 
     expect(JSON.stringify(stored)).not.toContain('signature');
   });
 
+  it('runs in the trace of the call that began it', async () => {
+    const sdk = registerSdk();
+    const peer = await taskPeer(await start());
+    await peer.ending((await peer.call('double', { n: '1' })).taskId);
+    const [accepted, ran] = sdk
+      .named('tools/call double')
+      .sort((span) => (parentOf(span) ? 1 : -1));
+    expect(parentOf(ran)).toBe(idOf(accepted));
+  });
+
   it('runs no more at a time than its limit', async () => {
     const app = await start({ limits: { maxRunningTasks: 1 } });
     const peer = await taskPeer(app);
@@ -162,6 +174,20 @@ describe('tasks in memory', () => {
     app.server.registry.addTool({ name: 'late', task: true }, () => 'done');
     expect(await extensions()).toEqual(TASKS.extensions);
     expect((await peer.ending((await peer.call('late')).taskId)).status).toBe('completed');
+  });
+
+  it('outlasts callTimeout, and inherits no AsyncLocalStorage from a request', async () => {
+    const app = await startJobs({ limits: { callTimeout: 500 } });
+    const storage = new AsyncLocalStorage();
+    const seen: unknown[] = [];
+    app.bench.on('noted', () => seen.push(storage.getStore()));
+    const peer = await storage.run('request', () => inMemory(app, { capabilities: TASKS }));
+    const { taskId } = await storage.run('request', () => peer.call('hold'));
+    await until(() => seen.length);
+    expect(seen).toEqual([undefined]);
+    expect(await (await overHttp(app)).text('hold')).toMatch(/callTimeout/);
+    app.bench.emit('release');
+    expect((await (await taskPeer(app)).ending(taskId)).status).toBe('completed');
   });
 
   it('stops the boot for options that cannot work', async () => {
