@@ -65,6 +65,18 @@ describeRedis('the delivery of tasks', () => {
     expect(app.bench.seen).toEqual(['holding', 'double']);
   });
 
+  it('tells a listener, and aborts the method, if Redis loses the task', async () => {
+    const app = await startJobs(replicasOn({ url: redis.url }, 'lossy')());
+    const peer = await taskPeer(app);
+    const { taskId } = await peer.call('hold');
+    peer.start('subscriptions/listen', { notifications: { taskIds: [taskId] } });
+    await peer.next(({ params }) => params?.statusMessage?.startsWith('Half way'));
+    await inspect(redis).del(`lossy:v1:test:task:${taskId}`);
+    const { params } = await peer.next(({ params }) => params?.status === 'failed');
+    expect(params.statusMessage).toMatch(/the store has lost it/);
+    await app.bench.until('aborted');
+  });
+
   it('lets a worker exit while Redis is down', async () => {
     const own = await startRedis();
     const where = { url: own.url, prefix: 'exit' };

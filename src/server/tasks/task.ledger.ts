@@ -4,7 +4,7 @@ import { isFinal } from '../../protocol/task.types.js';
 import type { StoredTask, TaskStore } from '../../store/task.js';
 import { citeLimit, type McpLimits } from '../limits.js';
 import type { SignalBus } from '../signal.bus.js';
-import { type TaskChange, withExpiry } from './task.states.js';
+import { interrupted, type TaskChange, withExpiry } from './task.states.js';
 
 /** Signals can be lost, so whoever waits on a task also reads it this often. */
 const RECHECK_INTERVAL = 5000;
@@ -68,10 +68,9 @@ export class TaskLedger {
     let reading = false;
     let stale = false;
     const read = async (): Promise<void> => {
-      const task = await this.get(id);
+      const task = (await this.get(id)) ?? { ...known, ...interrupted('the store has lost it') };
       if (!watchers.has(look)) return;
-      if (!task || isFinal(task.status)) stop();
-      if (!task) return;
+      if (isFinal(task.status)) stop();
       if (task.revision === revision && task.status === 'working') return this.ensureQueued(task);
       if (task.revision === revision && !isFinal(task.status)) return;
       ({ revision } = task);
