@@ -1,5 +1,5 @@
 import type { EventPage, EventStore, StoreLimits } from '../store/store.js';
-import type { RedisConnection, Script } from './redis.connection.js';
+import { type RedisConnection, type Script, storeUnavailable } from './redis.connection.js';
 
 /** The log holds the events after `trimmed`, up to `last`. */
 const PRELUDE = `
@@ -60,6 +60,7 @@ export class RedisEventStore implements EventStore {
   constructor(
     private readonly redis: RedisConnection,
     private readonly limits: StoreLimits,
+    private readonly outage: { readonly recovering: boolean },
   ) {
     this.scripts = {
       keep: redis.script('log-keep', KEEP),
@@ -86,6 +87,8 @@ export class RedisEventStore implements EventStore {
     const most = Math.min(count, Number.MAX_SAFE_INTEGER);
     const page = await this.fetch(this.keysOf(log), this.limits.resumeTimeout, seq, most);
     const [events, ended, note] = page;
+    // What seems to be gone may yet come from a producer that is waiting out the same outage.
+    if (!events && this.outage.recovering) throw storeUnavailable();
     return events && { events, ended: ended === 1, note: note || undefined };
   }
 

@@ -13,6 +13,10 @@ const DEFAULT_TIMEOUT = 2000;
 const MAX_RETRY_DELAY = 500;
 const COMPLAINT_INTERVAL = 10_000;
 
+export function storeUnavailable(): ProtocolError {
+  return new ProtocolError(ErrorCode.UNAVAILABLE, 'The store is unavailable. Try again.');
+}
+
 /** One server's way to Redis: its keys, and commands that succeed or fail within the timeout. */
 export class RedisConnection {
   readonly client: RedisClient;
@@ -61,7 +65,7 @@ export class RedisConnection {
       const fail = (error: unknown): void => {
         late = true;
         this.complain(error);
-        reject(new ProtocolError(ErrorCode.UNAVAILABLE, 'The store is unavailable. Try again.'));
+        reject(storeUnavailable());
       };
       const timer = setTimeout(() => fail(new Error(`No answer in ${timeout} ms.`)), timeout);
       const sent = starting ? starting.then(() => (late ? Promise.reject() : send())) : send();

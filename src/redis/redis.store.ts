@@ -30,7 +30,7 @@ export class RedisStore implements McpStore {
     this.relays.set(redis, relay);
     return {
       sessions: new RedisSessionStore(redis, limits),
-      events: new RedisEventStore(redis, limits),
+      events: new RedisEventStore(redis, limits, relay),
       tasks: new RedisTaskStore(redis, queue, limits),
       broadcast: (signal) => relay.broadcast(signal),
       close: async () => {

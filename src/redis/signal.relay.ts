@@ -7,6 +7,8 @@ import type { RedisClient, RedisConnection, Script } from './redis.connection.js
 const CHECK_INTERVAL = 1000;
 const RECENT_LIFETIME = 30_000;
 const MAX_RECENT = 1000;
+/** Enough for the other replicas to reconnect too, and to make the writes that they held back. */
+const RECOVERY_TIME = 3000;
 
 /** A client sends these once, and nothing else could make up for them. Hearing one twice is harmless. */
 const KEPT: ReadonlySet<Signal['type']> = new Set(['cancel', 'answer']);
@@ -40,6 +42,7 @@ export class SignalRelay {
   private checking = false;
   private unheard = false;
   private unsaid = false;
+  private caughtUpAt = 0;
 
   constructor(
     private readonly redis: RedisConnection,
@@ -59,6 +62,11 @@ export class SignalRelay {
     subscriber.on('-node', () => this.cutOff());
     if (subscriber.status === 'wait') subscriber.connect().catch((error) => redis.complain(error));
     this.checker = setInterval(() => void this.check(), CHECK_INTERVAL).unref();
+  }
+
+  /** Whether Redis was out of reach just now. */
+  get recovering(): boolean {
+    return this.unheard || Date.now() - this.caughtUpAt < RECOVERY_TIME;
   }
 
   async broadcast(signal: Signal): Promise<void> {
@@ -103,6 +111,7 @@ export class SignalRelay {
   private async catchUp(): Promise<void> {
     const entries = await this.redis.run((client) => client.xrange(this.recent, '-', '+'));
     this.unheard = this.subscriber.status !== 'ready';
+    this.caughtUpAt = Date.now();
     for (const [, [, message]] of entries) this.take(message as string);
     this.onSignal({ type: 'signals-missed' });
   }

@@ -16,6 +16,7 @@ const program = (name) => here(`../dist/conformance/${name}.program.js`);
 const SERVERS = {
   express: { program: 'server', env: { ADAPTER: 'express' } },
   fastify: { program: 'server', env: { ADAPTER: 'fastify' } },
+  replicas: { program: 'replicas' },
 };
 
 /** The suite's exit code covers required scenarios only. `strict` demands the others too. */

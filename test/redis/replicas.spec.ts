@@ -214,7 +214,12 @@ describeRedis('while Redis is down', () => {
     await redis.start();
     await recovered();
     peer.received.length = 0;
-    await (await via(peer, b).get(first))!.done;
+    await until(async () => {
+      const response = (await via(peer, b).get(first))!;
+      await response.done;
+      expect([200, 503]).toContain(response.status);
+      return response.ok;
+    });
     expect(progressOf(peer)).toEqual([2, 3, 4]);
     expect(peer.received.at(-1)).toHaveProperty('result');
   });

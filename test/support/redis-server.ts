@@ -26,6 +26,7 @@ export class RedisServer {
 
   static async launch(args: string[] = []) {
     const server = new RedisServer(await freePort(), args);
+    process.once('exit', server.discard);
     await server.start();
     return server;
   }
@@ -66,6 +67,12 @@ export class RedisServer {
 
   async remove() {
     await this.stop();
-    rmSync(this.dir, { recursive: true, force: true });
+    process.off('exit', this.discard);
+    this.discard();
   }
+
+  private readonly discard = () => {
+    this.process?.kill('SIGKILL');
+    rmSync(this.dir, { recursive: true, force: true, maxRetries: 3 });
+  };
 }
