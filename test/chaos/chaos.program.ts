@@ -1,13 +1,19 @@
 // Three replicas under load, while they are stopped and killed and Redis is restarted.
 // `npm run chaos -- --rounds 1 --seed 7`. The seed fixes the faults, not the timing.
+// `--nginx` puts the configuration of docs/deployment.md in front of them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
 import { startBalancer, startReplica } from '../support/fleet.js';
 import { RedisServer } from '../support/redis-server.js';
+import { startNginx } from './nginx.js';
 import { type Outcome, Workload } from './workload.js';
 
 const { values } = parseArgs({
-  options: { rounds: { type: 'string', default: '6' }, seed: { type: 'string', default: '1' } },
+  options: {
+    nginx: { type: 'boolean' },
+    rounds: { type: 'string', default: '6' },
+    seed: { type: 'string', default: '1' },
+  },
 });
 const [rounds, seed] = [Number(values.rounds), Number(values.seed)];
 if (![rounds, seed].every((value) => Number.isInteger(value) && value > 0)) {
@@ -30,24 +36,24 @@ const accepted = new Set<string>();
 const killed = new Set<string>();
 
 const redis = await RedisServer.launch();
-const replicas = await Promise.all([1, 2, 3].map(launch));
+const replicas = await Promise.all([1, 2, 3].map(() => launch('0')));
 
-async function launch() {
+async function launch(PORT: string) {
   const program = new URL('replica.program.js', import.meta.url);
-  const replica = await startReplica(program, { REDIS_URL: redis.url });
+  const replica = await startReplica(program, { PORT, REDIS_URL: redis.url });
   const tickets: string[] = [];
   replica.lines.on('line', (ticket) => (accepted.add(ticket), tickets.push(ticket)));
   return { ...replica, tickets };
 }
 
 async function replace(index: number, signal: 'SIGTERM' | 'SIGKILL') {
-  const { child, exited, tickets } = replicas[index];
+  const { child, exited, tickets, url } = replicas[index];
   const ended = new Set(load.outcomes.map(({ ticket }) => ticket));
   if (!child.kill(signal)) throw new Error('A replica had died by itself.');
   await exited;
   if (signal === 'SIGKILL')
     for (const ticket of tickets) if (!ended.has(ticket)) killed.add(ticket);
-  replicas[index] = await launch();
+  replicas[index] = await launch(values.nginx ? new URL(url).port : '0');
 }
 
 const FAULTS = {
@@ -62,7 +68,8 @@ const FAULTS = {
   },
 };
 
-const load = new Workload(await startBalancer(replicas), generator(seed * 104_729));
+const entrance = await (values.nginx ? startNginx : startBalancer)(replicas);
+const load = new Workload(entrance, generator(seed * 104_729));
 while (load.sessions.length === 0) await load.openSession();
 const stop = new AbortController();
 const CLIENTS = { call: 4, stream: 6, task: 6, openSession: 1 };

@@ -107,7 +107,7 @@ export class Workload {
     };
   }
 
-  private stateless(method: string, params) {
+  stateless(method: string, params) {
     const headers = {
       'mcp-protocol-version': '2026-07-28',
       'mcp-method': method,
@@ -117,7 +117,7 @@ export class Workload {
   }
 
   /** With no message it is a GET. `take` says whether to read on. No response counts as 599. */
-  private async send(headers, message?, take = (_id, _message) => true) {
+  async send(headers, message?, take = (_id, _message) => true) {
     const seen = { status: 599, session: null as string | null, reply: undefined as any };
     let reading = true;
     const parser = createParser({
