@@ -61,15 +61,22 @@ export class RedisConnection {
       return command(client);
     };
     return new Promise((resolve, reject) => {
-      let late = false;
+      let settled = false;
       const fail = (error: unknown): void => {
-        late = true;
+        if (settled) return;
+        settled = true;
         this.complain(error);
         reject(storeUnavailable());
       };
-      const timer = setTimeout(() => fail(new Error(`No answer in ${timeout} ms.`)), timeout);
-      const sent = starting ? starting.then(() => (late ? Promise.reject() : send())) : send();
-      void sent.then(resolve, fail).finally(() => clearTimeout(timer));
+      const succeed = (result: Result): void => {
+        settled = true;
+        resolve(result);
+      };
+      // After a blocked event loop, timers run before the answer that has long arrived is read.
+      const expire = (): unknown => setImmediate(fail, new Error(`No answer in ${timeout} ms.`));
+      const timer = setTimeout(expire, timeout);
+      const sent = starting ? starting.then(() => (settled ? Promise.reject() : send())) : send();
+      void sent.then(succeed, fail).finally(() => clearTimeout(timer));
     });
   }
 

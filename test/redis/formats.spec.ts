@@ -30,7 +30,8 @@ describeRedis('what Redis holds', () => {
     for (const [name, ...args] of commands) await admin.call(name, ...args);
     const store = new RedisStore({ url, timeout: 10_000 });
     const app = await startApp({ options: { store, secret: v1.secret } });
-    app.server.registry.addTool({ name: 'double', task: true }, async ({ n }: any, ctx) => {
+    const input = { type: 'object', properties: { n: { type: 'number' } } };
+    app.server.registry.addTool({ name: 'double', input, task: true }, async ({ n }: any, ctx) => {
       await ctx.progress(1);
       return n * 2;
     });

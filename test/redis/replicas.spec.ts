@@ -158,8 +158,7 @@ describeRedis('two replicas', () => {
       .on('pmessage', (_, __, text) => heard.push(JSON.parse(text).signal.type))
       .psubscribe('*');
     await via(peer, b).get(peer.lastEventId);
-    await until(() => heard.includes('stream-sought') && heard.at(-1) !== 'stream-sought');
-    await until(() => heard.includes('stream-grew'));
+    await until(() => /stream-sought.*stream-grew/.test(heard.join()));
     // To the others, a replica that has lost Redis for good is as one that was killed.
     await a.server.core.store.close();
     expect((await reply).error.message).toMatch(/lost with the server/);
@@ -188,7 +187,7 @@ describeRedis('while Redis is down', () => {
   });
 
   it('refuses within the timeout if Redis hangs', async () => {
-    const { redis, peer, recovered } = await startPair(undefined, { timeout: 1000 });
+    const { redis, peer, recovered } = await startPair(undefined, { timeout: 2000 });
     redis.process!.kill('SIGSTOP');
     await peer.request('ping');
     expect(peer.response.status).toBe(503);
