@@ -38,6 +38,9 @@ export class McpModule {
   static forRootAsync(options: McpModuleAsyncOptions): DynamicModule {
     return createModule(Configurable.registerAsync(options), options.name);
   }
+
+  /** @internal `MiddlewareRecorder` looks at Express when the first module is configured, so one must be. */
+  configure(): void {}
 }
 
 function createModule(
