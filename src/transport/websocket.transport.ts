@@ -67,6 +67,9 @@ export class WebSocketTransport implements Transport {
       for (const frame of this.early.splice(0)) this.write(frame);
     });
     socket.on('error', (cause) => {
+      // Past its own `maxPayload`, `ws` gives no message and closes.
+      if ('code' in cause && cause.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')
+        this.inbox.push(frameTooLarge(maxFrameSize));
       this.failure ??= new TransportError(
         'connection-closed',
         `The WebSocket failed: ${cause.message}`,

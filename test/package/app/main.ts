@@ -1,0 +1,19 @@
+import { NestFactory } from '@nestjs/core';
+import { deepStrictEqual, strictEqual } from 'node:assert';
+import { McpClient } from 'perch-mcp/client';
+import { PROTOCOL_VERSION } from 'perch-mcp/protocol';
+import { AppModule } from './app.module.js';
+
+async function main() {
+  const app = await NestFactory.create(AppModule, { logger: ['error', 'warn'] });
+  await app.listen(0, '127.0.0.1');
+  const client = await McpClient.connect({ transport: 'http', url: `${await app.getUrl()}/mcp` });
+  strictEqual(client.protocolVersion, PROTOCOL_VERSION);
+  deepStrictEqual((await client.callTool('add', { a: 2, b: 3 })).json(), { sum: 5 });
+  strictEqual((await client.callTool('add', { a: 'two', b: 3 })).isError, true);
+  await client.close();
+  await app.close();
+  console.log('called');
+}
+
+void main();
