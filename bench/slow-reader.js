@@ -93,19 +93,19 @@ async function measure(name) {
   let reply;
   const started = performance.now();
   const lead = () => (received / READ_RATE) * 1000 - (performance.now() - started);
-  let stream;
+  const reader = {};
   const onMessage = (data) => {
     const message = JSON.parse(data);
     if (!message.method) reply = message;
     else if (message.params.progress !== ++received)
       throw new Error(`Event ${received} is missing.`);
-    if (lead() > 0) stream?.pause();
+    if (lead() > 0) reader.stream?.pause();
   };
-  stream = await CLIENTS[name](url, onMessage);
+  reader.stream = await CLIENTS[name](url, onMessage);
   while (!reply) {
     if (lead() < -120_000) throw new Error(`${name} stopped after ${received} events.`);
     await sleep(Math.max(lead(), 5));
-    stream.resume();
+    reader.stream.resume();
   }
   server.disconnect();
 
