@@ -92,6 +92,12 @@ it('on SIGTERM, finishes a call before the pool that it uses is closed', async (
   expect(program.stderr()).toContain('Pool closed');
 });
 
+it("runs the guards that main.ts sets, on the caller's credentials", async () => {
+  const as = async (key) =>
+    (await overStdio(startProgram('gateways/guarded', [key]))).text('add', { a: 1 });
+  expect(await Promise.all([as('right'), as('wrong')])).toEqual(['2', 'Forbidden resource']);
+});
+
 it('leaves the output of a program that does not serve stdio as it was', async () => {
   const { child } = startProgram('gateways/printing');
   expect(Buffer.concat(await child.stdout.toArray()).toString()).toBe('one\ntwo\n');

@@ -36,13 +36,14 @@ export async function declareGateway(
 ): Promise<void> {
   Reflect.deleteMetadata(GATEWAY_METADATA, type);
   if (!sockets) return;
-  const { WebSocketGateway } = await import('@nestjs/websockets').catch((cause: unknown) => {
-    throw new Error(
-      '"websocket" needs @nestjs/websockets, of the same major as @nestjs/core. Install it.',
-      { cause },
-    );
-  });
+  const { WebSocketGateway } = (await import('@nestjs/websockets').catch(ifInstalled)) ?? {};
+  if (!WebSocketGateway) return;
   (await shareWsAdapter(config, modules, adapterHost)).set(key, sockets);
   // Nest tells servers apart by their path. The real one is routed by the HTTP application.
   WebSocketGateway({ path: `/${encodeURIComponent(key)}`, [SERVER_KEY]: key })(type);
+}
+
+/** An application without the package has no other gateways to share with, and `sockets` serves alone. */
+function ifInstalled(error: NodeJS.ErrnoException): undefined {
+  if (!error.code?.endsWith('MODULE_NOT_FOUND')) throw error;
 }

@@ -34,7 +34,7 @@ export class SocketServer extends EventEmitter {
     res.statusCode = 101;
     this.server.handleUpgrade(req, req.socket, headOf(req) as Buffer, (socket: WebSocket) => {
       const start = (): void => serve(new WebSocketTransport(socket, this.settings));
-      // In an HTTP application Nest's gateway listens; a server of its own has none.
+      // Nest's gateway listens, where there is one.
       if (!this.emit('connection', socket, start)) start();
     });
   }

@@ -16,7 +16,7 @@ class Calculator {
 }
 
 @Module({
-  imports: [McpModule.forRoot({ name: 'calculator', version: '1.0.0' })],
+  imports: [McpModule.forRoot({ name: 'calculator', version: '1.0.0', websocket: true })],
   providers: [Calculator],
 })
 export class AppModule {}

@@ -12,6 +12,10 @@ async function main() {
   deepStrictEqual((await client.callTool('add', { a: 2, b: 3 })).json(), { sum: 5 });
   strictEqual((await client.callTool('add', { a: 'two', b: 3 })).isError, true);
   await client.close();
+  const url = `${await app.getUrl()}/mcp`.replace('http', 'ws');
+  const socket = await McpClient.connect({ transport: 'websocket', url });
+  deepStrictEqual((await socket.callTool('add', { a: 1, b: 1 })).json(), { sum: 2 });
+  await socket.close();
   await app.close();
   console.log('called');
 }
