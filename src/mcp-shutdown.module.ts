@@ -1,7 +1,7 @@
 import { Module, type OnModuleDestroy } from '@nestjs/common';
 import { ModulesContainer } from '@nestjs/core';
 import { getMcpServerToken } from './decorators/inject-server.decorator.js';
-import { findAll } from './mcp.bootstrapper.js';
+import { findAll } from './discovery/provider.scanner.js';
 import type { McpServer } from './mcp.server.js';
 import { destroyFirst } from './nest-internals/module-order.js';
 

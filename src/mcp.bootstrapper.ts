@@ -11,25 +11,17 @@ import { ApplicationConfig, HttpAdapterHost, ModuleRef, ModulesContainer } from 
 import { HandlerFactory } from './discovery/handler.factory.js';
 import { McpExplorer } from './discovery/mcp.explorer.js';
 import { type McpEndpoint, MiddlewareAudit } from './discovery/middleware.audit.js';
+import { findAll } from './discovery/provider.scanner.js';
 import { gatewayPaths } from './gateways/gateway.options.js';
 import { mountOnNest } from './gateways/http/nest.mount.js';
 import { declareGateway } from './gateways/websocket/nest.gateway.js';
-import type { McpModuleOptions } from './mcp.options.js';
+import { MCP_OPTIONS, type McpModuleOptions } from './mcp.options.js';
 import { McpServer } from './mcp.server.js';
 import { InstanceLoader } from './nest-internals/instance.loader.js';
 import { MiddlewareRecorder } from './nest-internals/middleware.recorder.js';
 import { withGlobalPrefix } from './nest-internals/route-path.js';
 import type { McpInterceptor } from './server/mcp.interceptor.js';
 import { TelemetryInterceptor } from './telemetry/telemetry.interceptor.js';
-
-export const MCP_OPTIONS = 'perch-mcp:options';
-
-/** Every instance that the application's modules provide under a token. */
-export function findAll<Instance>(modules: ModulesContainer, token: string): Instance[] {
-  return [...modules.values()].flatMap(
-    (module) => (module.providers.get(token)?.instance as Instance) ?? [],
-  );
-}
 
 /** Takes one server through the application's life: built, filled, mounted and closed. */
 @Injectable()

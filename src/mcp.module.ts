@@ -8,8 +8,8 @@ import {
 import { getMcpServerToken } from './decorators/inject-server.decorator.js';
 import { createGatewayClass } from './gateways/websocket/nest.gateway.js';
 import { McpShutdownModule } from './mcp-shutdown.module.js';
-import { MCP_OPTIONS, McpBootstrapper } from './mcp.bootstrapper.js';
-import type { McpModuleOptions } from './mcp.options.js';
+import { McpBootstrapper } from './mcp.bootstrapper.js';
+import { MCP_OPTIONS, type McpModuleOptions } from './mcp.options.js';
 import { McpServer } from './mcp.server.js';
 import { McpRegistry } from './registry/mcp.registry.js';
 

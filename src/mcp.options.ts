@@ -4,6 +4,8 @@ import type { McpInterceptor } from './server/mcp.interceptor.js';
 import type { ServerOptions } from './server/server.options.js';
 import type { McpTelemetryOptions } from './telemetry/telemetry.options.js';
 
+export const MCP_OPTIONS = 'perch-mcp:options';
+
 /** The options of `McpModule.forRoot`. Only `name` and `version` are required. */
 export interface McpModuleOptions extends ServerOptions, GatewayOptions {
   /** The modules whose entries this server offers. By default, all that no other server includes. */

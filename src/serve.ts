@@ -1,12 +1,10 @@
 import type { DynamicModule, INestApplicationContext, Type } from '@nestjs/common';
 import { ModulesContainer, NestFactory } from '@nestjs/core';
-import { getMcpServerToken } from './decorators/inject-server.decorator.js';
 import type { ListenOptions, McpListener } from './gateways/http/standalone.server.js';
-import { claimStdout } from './gateways/stdio/stdout.guard.js';
-import { findAll } from './mcp.bootstrapper.js';
-import type { AcceptOptions, McpServer } from './mcp.server.js';
-import { report } from './server/error.mapper.js';
-import { StreamTransport } from './transport/stream.transport.js';
+import { runOnStdio } from './gateways/stdio/stdio.gateway.js';
+import type { AcceptOptions } from './mcp.server.js';
+import type { MaybePromise } from './protocol/maybe-promise.js';
+import { findServer } from './server.locator.js';
 
 /** How to start an application that has no HTTP server of its own. */
 export interface ServeOptions {
@@ -27,18 +25,17 @@ export async function serveStdio(
   module: Type | DynamicModule,
   options: ServeOptions & Omit<AcceptOptions, 'transport'> = {},
 ): Promise<INestApplicationContext> {
-  const stdout = claimStdout();
-  const [app, server] = await start(module, options);
-  const { maxMessageSize: maxFrameSize, shutdownTimeout } = server.core.limits;
-  const transport = new StreamTransport(process.stdin, stdout, { maxFrameSize });
-  void server.accept(transport, { ...options, transport: 'stdio' }).closed.then(async () => {
-    // A timer, a pool or a hook that hangs must not leave an orphan behind.
-    setTimeout(() => process.exit(1), shutdownTimeout).unref();
-    if (server.core.closing) return;
-    await app.close().catch((error: unknown) => report('Closing the application failed.', error));
-    process.stderr.write('', () => process.exit());
-  });
-  return app;
+  return runOnStdio(() =>
+    launch(module, options, (app) => {
+      const server = findServer(app.get(ModulesContainer), options.server);
+      return {
+        app,
+        limits: server.core.limits,
+        accept: (transport) => server.accept(transport, { ...options, transport: 'stdio' }),
+        isClosing: () => server.core.closing,
+      };
+    }),
+  );
 }
 
 /** Serves the application's gateways on a port of their own. `close()` closes the application. */
@@ -46,35 +43,26 @@ export async function serveHttp(
   module: Type | DynamicModule,
   options: ServeOptions & ListenOptions = {},
 ): Promise<McpListener> {
-  const [app, server] = await start(module, options);
-  const listener = await server.listen(options).catch(closing(app));
-  return { ...listener, close: () => app.close() };
+  return launch(module, options, async (app) => {
+    const listener = await findServer(app.get(ModulesContainer), options.server).listen(options);
+    return { ...listener, close: () => app.close() };
+  });
 }
 
-/** The server of that name, or the only one. */
-export function findServer(app: Pick<INestApplicationContext, 'get'>, name?: string): McpServer {
-  const servers = findAll<McpServer>(app.get(ModulesContainer), getMcpServerToken());
-  const [match, rival] = servers.filter((server) => name === undefined || server.name === name);
-  if (match && !rival) return match;
-  if (servers.length === 0) throw new Error('The application does not import McpModule.forRoot().');
-  throw new Error(`Set "server" to one of: ${servers.map((server) => server.name).join(', ')}.`);
-}
-
-async function start(
+/** Starts the application for `use`, and closes it again if that fails. */
+export async function launch<Result>(
   module: Type | DynamicModule,
-  options: ServeOptions,
-): Promise<[INestApplicationContext, McpServer]> {
+  options: Pick<ServeOptions, 'create'>,
+  use: (app: INestApplicationContext) => MaybePromise<Result>,
+): Promise<Result> {
   const app = await (options.create?.() ??
     NestFactory.createApplicationContext(module, { abortOnError: false }));
   await app.init();
   app.enableShutdownHooks(['SIGINT', 'SIGTERM']);
-  const find = async (): Promise<McpServer> => findServer(app, options.server);
-  return [app, await find().catch(closing(app))];
-}
-
-function closing(app: INestApplicationContext): (error: unknown) => Promise<never> {
-  return async (error) => {
+  try {
+    return await use(app);
+  } catch (error) {
     await app.close();
     throw error;
-  };
+  }
 }

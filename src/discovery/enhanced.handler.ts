@@ -4,9 +4,10 @@ import { McpError } from '../protocol/errors.js';
 import { isJsonObject } from '../protocol/json.js';
 import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
 import { McpResponse } from '../protocol/mcp-response.js';
-import type { Handler, Invocation, Target } from '../registry/entry.js';
+import type { Callable, Handler, Invocation, Target } from '../registry/entry.js';
 import type { Input } from '../schema/schema.types.js';
 import { lastValue, type Layer, runLayers } from '../server/interception.js';
+import { isAsyncIterable, isBytes, isFile } from '../server/results/returned-value.js';
 import type { Enhancers, EnhancerSet } from './enhancer.set.js';
 import { applyFilters } from './exception.filtering.js';
 import { ExecutionHost, type Subject } from './execution.host.js';
@@ -22,7 +23,7 @@ export interface Callee extends Subject {
   readonly methodName: string;
   readonly parameters: readonly ParameterReader[];
   /** For a REST route: the request that it would have had. */
-  toRequest?(base: object, target: Target): object;
+  toRequest?(base: object, target: Target<Callable>): object;
 }
 
 /**
@@ -35,14 +36,14 @@ export class EnhancedHandler implements Handler {
     private readonly enhancers: EnhancerSet,
   ) {}
 
-  invoke(call: Invocation, target: Target): MaybePromise<unknown> {
+  invoke(call: Invocation, target: Target<Callable>): MaybePromise<unknown> {
     if (this.callee.toRequest) call.useRequest(this.callee.toRequest(call.request, target));
     return this.enter(call, target, (enhancers, host) => this.intercept(enhancers, host, target));
   }
 
   guarded<Result>(
     call: Invocation,
-    target: Target | undefined,
+    target: Target<Callable> | undefined,
     work: (provider: never) => MaybePromise<Result>,
   ): MaybePromise<Result> {
     return this.instead(call, target, ({ provider }) => work(provider as never));
@@ -50,7 +51,7 @@ export class EnhancedHandler implements Handler {
 
   vet(
     call: Invocation,
-    target: Target,
+    target: Target<Callable>,
     work: (provider: never, input: Input) => MaybePromise<void>,
   ): MaybePromise<void> {
     if (this.callee.toRequest) call.useRequest(this.callee.toRequest(call.request, target));
@@ -63,7 +64,7 @@ export class EnhancedHandler implements Handler {
 
   private instead<Result>(
     call: Invocation,
-    target: Target | undefined,
+    target: Target<Callable> | undefined,
     work: (enhancers: Enhancers, host: ExecutionHost) => MaybePromise<Result>,
   ): MaybePromise<Result> {
     let finished = false;
@@ -79,7 +80,7 @@ export class EnhancedHandler implements Handler {
 
   private enter(
     call: Invocation,
-    target: Target | undefined,
+    target: Target<Callable> | undefined,
     work: (enhancers: Enhancers, host: ExecutionHost) => MaybePromise<unknown>,
   ): MaybePromise<unknown> {
     const host = new ExecutionHost(this.callee, call, target);
@@ -103,7 +104,7 @@ export class EnhancedHandler implements Handler {
   private intercept(
     enhancers: Enhancers,
     host: ExecutionHost,
-    target: Target,
+    target: Target<Callable>,
   ): MaybePromise<unknown> {
     if (enhancers.interceptors.length === 0) return this.callMethod(enhancers, host, target);
     const { call } = host;
@@ -139,7 +140,7 @@ export class EnhancedHandler implements Handler {
   private callMethod(
     enhancers: Enhancers,
     host: ExecutionHost,
-    target: Target,
+    target: Target<Callable>,
   ): MaybePromise<unknown> {
     const { call } = host;
     const { methodName } = this.callee;
@@ -150,6 +151,7 @@ export class EnhancedHandler implements Handler {
     const returned = andThen(args, (values) => {
       // Guards and validators take time, in which the client may have cancelled.
       if (call.aborted) throw call.context.signal.reason;
+      call.begin?.();
       return provider[methodName]?.(...values);
     });
     return andThen(returned, (value) =>
@@ -176,11 +178,12 @@ function activate(
 
 /**
  * Interceptors written for REST wrap or serialize whatever passes. That must not turn a failure
- * into data, bytes into JSON, a missing resource into a found one, or break a declared output.
+ * into data, bytes or a stream into JSON, a missing resource into a found one, or break a declared output.
  */
-function unwrap(result: unknown, returned: unknown, { entry }: Target): unknown {
+function unwrap(result: unknown, returned: unknown, { entry }: Target<Callable>): unknown {
   if (result === returned || result instanceof McpResponse) return result;
-  if (returned instanceof McpResponse || ArrayBuffer.isView(returned)) return returned;
+  if (returned instanceof McpResponse || isBytes(returned) || isFile(returned)) return returned;
+  if (isAsyncIterable(returned)) return returned;
   const isMissing = (returned ?? undefined) === undefined;
   const needsBare = entry.kind === 'tool' ? entry.output && !isMissing : isMissing;
   const isWrapped = isJsonObject(result) && Object.values(result).includes(returned);

@@ -1,5 +1,5 @@
 import type { ContextType, ExecutionContext, Type } from '@nestjs/common';
-import type { Invocation, Target } from '../registry/entry.js';
+import type { Callable, Invocation, Target } from '../registry/entry.js';
 import { CapturedResponse } from './captured.response.js';
 
 /** What enhancers are told they are running for. */
@@ -22,7 +22,7 @@ export class ExecutionHost implements ExecutionContext {
   constructor(
     private readonly subject: Subject,
     readonly call: Invocation,
-    private readonly target: Target | undefined,
+    private readonly target: Target<Callable> | undefined,
     private response?: object,
   ) {}
 

@@ -44,6 +44,13 @@ export function scanProviders<Details = Declared>(
   });
 }
 
+/** Every instance that the application's modules provide under a token. */
+export function findAll<Instance>(modules: ModulesContainer, token: string): Instance[] {
+  return [...modules.values()].flatMap(
+    (module) => (module.providers.get(token)?.instance as Instance) ?? [],
+  );
+}
+
 function classOf({ isNotMetatype, metatype, instance, token }: InstanceWrapper): Type | undefined {
   if (!isNotMetatype) return metatype as Type;
   // A request-scoped factory has made nothing yet, so only a class token can say what it will make.

@@ -1,6 +1,6 @@
 import { stringify } from 'node:querystring';
 import { isJsonObject, type JsonObject } from '../protocol/json.js';
-import type { Target } from '../registry/entry.js';
+import type { Callable, Target } from '../registry/entry.js';
 import { propertiesOf } from '../registry/entry.factory.js';
 import { compileFields, compileInput } from '../schema/input.compiler.js';
 import type { Field, Input, InputSchema } from '../schema/schema.types.js';
@@ -151,7 +151,12 @@ function argumentReader(
 }
 
 /** Guards see the method, URL and values that the same call would have had over REST. */
-function toRequest(base: object, { entry, args }: Target, route: RestRoute, parts: Part[]): object {
+function toRequest(
+  base: object,
+  { entry, args }: Target<Callable>,
+  route: RestRoute,
+  parts: Part[],
+): object {
   const converted = entry.input.convert(args);
   const [params, query, body] = (['param', 'query', 'body'] as const).map((place) => {
     const names = parts.flatMap((part) => (part.place === place ? part.names : []));

@@ -33,7 +33,7 @@ export function gatewayPaths({
   sse,
 }: GatewayOptions): GatewayPaths {
   const choose = (option: GatewayOptions['sse'], fallback: string): string | undefined =>
-    option ? normalize((typeof option === 'object' && option.path) || fallback) : undefined;
+    option ? normalizePath((typeof option === 'object' && option.path) || fallback) : undefined;
   const paths = {
     http: choose(http, path),
     websocket: choose(websocket, path),
@@ -43,7 +43,7 @@ export function gatewayPaths({
   return paths;
 }
 
-function normalize(path: string): string {
+export function normalizePath(path: string): string {
   if (/^[\w\-.~/]*$/.test(path)) return `/${path.split('/').filter(Boolean).join('/')}`;
   throw new Error(`"${path}" is not a plain path. Use letters, digits, "-", "_", "." and "/".`);
 }

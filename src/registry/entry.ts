@@ -68,15 +68,24 @@ export type Entry = ToolEntry | ResourceEntry | TemplateEntry | PromptEntry | Me
 
 export type EntryOf<Kind extends Entry['kind']> = Extract<Entry, { kind: Kind }>;
 
+/** What a handler needs to know of whatever it serves: an entry, or an ARCP agent. */
+export interface Callable {
+  readonly kind: string;
+  readonly name: string;
+  readonly input: InputSchema;
+  readonly output?: OutputSchema | undefined;
+}
+
 /** An entry, and the arguments that a request has for it. */
-export interface Target<Of extends Entry = Entry> {
+export interface Target<Of extends Callable = Entry> {
   readonly entry: Of;
   readonly args: JsonObject;
 }
 
 /** What a handler may know of a request. The getters build their value on first use. */
 export interface Invocation {
-  readonly context: McpContext;
+  /** What `@Ctx()` injects. */
+  readonly context: { readonly signal: AbortSignal };
   readonly request: object;
   /** The adapter's response, where the request has one of its own. */
   readonly response: object | undefined;
@@ -86,26 +95,28 @@ export interface Invocation {
   /** It passed the guards earlier, as a task does, and its credentials are gone. */
   readonly admitted: boolean;
   /** The server's own checks of the caller. They follow the global guards, which say who it is. */
-  admit(target: Target | undefined): MaybePromise<void>;
+  admit(target: Target<Callable> | undefined): MaybePromise<void>;
   /** Lets the server know the caller by another request, which guards are about to see. */
   useRequest(request: object): void;
-  readInput(target: Target): MaybePromise<Input>;
+  readInput(target: Target<Callable>): MaybePromise<Input>;
+  /** Guards and pipes have let it through, and the method is about to run. */
+  begin?(): void;
   onAbort(listener: (reason: unknown) => void): void;
 }
 
 /** Runs a method inside the application's guards, interceptors, pipes and filters. */
 export interface Handler {
-  invoke(call: Invocation, target: Target): MaybePromise<unknown>;
+  invoke(call: Invocation, target: Target<Callable>): MaybePromise<unknown>;
   /** Runs `work` in place of the method, if the method's guards let the caller through. */
   guarded<Result>(
     call: Invocation,
-    target: Target | undefined,
+    target: Target<Callable> | undefined,
     work: (provider: never) => MaybePromise<Result>,
   ): MaybePromise<Result>;
   /** As `guarded`, if the arguments also pass their schema and pipes. */
   vet(
     call: Invocation,
-    target: Target,
+    target: Target<Callable>,
     work: (provider: never, input: Input) => MaybePromise<void>,
   ): MaybePromise<void>;
 }

@@ -32,3 +32,12 @@ export interface Channel {
   send(message: JsonRpcRequest | JsonRpcNotification): MaybePromise<void>;
   closeStream?(): void;
 }
+
+/** For a call that gets its reply and nothing else. */
+export const NO_CHANNEL: Channel = {
+  session: undefined,
+  storesSession: true,
+  group: undefined,
+  streams: false,
+  send: () => {},
+};

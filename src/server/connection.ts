@@ -1,7 +1,5 @@
 import { invalidToken } from '../auth/resource-server.js';
-import { ErrorCode } from '../protocol/error-code.js';
-import { ProtocolError, TransportError } from '../protocol/errors.js';
-import { idAtEitherEnd, parseJson } from '../protocol/jsonrpc.codec.js';
+import type { ProtocolError } from '../protocol/errors.js';
 import type { JsonRpcNotification, JsonRpcRequest } from '../protocol/jsonrpc.js';
 import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
 import type { Session } from '../store/session.js';
@@ -9,17 +7,11 @@ import { RAW_OBJECTS, type Transport } from '../transport/transport.js';
 import { type Call, cancelled } from './call.js';
 import type { Channel, Origin } from './channel.js';
 import type { Dispatcher } from './dispatcher.js';
-import { citeLimit, MAX_DELAY, type McpLimits } from './limits.js';
+import { decodeFrame, refusalOfFrame } from './frame.decoder.js';
+import { MAX_DELAY } from './limits.js';
 import { createGate, Outbox, type OutboxPool, type Outgoing } from './outbox.js';
 import { serializeOutgoing } from './reply.serializer.js';
 import type { ServerParts } from './server.parts.js';
-
-/** With the request's id where `excerpt` shows it, so that the client does not wait in vain. */
-export function messageTooLarge(limits: McpLimits, excerpt = ''): ProtocolError {
-  const message = `The message is too large: ${citeLimit(limits, 'maxMessageSize')} bytes.`;
-  const error = new ProtocolError(ErrorCode.CONTENT_TOO_LARGE, message);
-  return Object.assign(error, { id: idAtEitherEnd(excerpt) });
-}
 
 export interface ConnectionHost extends ServerParts {
   readonly dispatcher: Dispatcher;
@@ -78,9 +70,9 @@ export class Connection implements Channel {
       try {
         const frame = await source.receive();
         if (frame === null) break;
-        value = this.decode(frame);
+        value = this.raw ? frame : decodeFrame(frame, host.limits);
       } catch (error) {
-        value = this.toRefusal(error);
+        value = refusalOfFrame(error, host.limits);
         if (!value) return this.close();
       }
       const busy = this.receive(value, this.origin) ?? this.backlog;
@@ -155,28 +147,5 @@ export class Connection implements Channel {
     if (!this.session || this.closing) return;
     this.stopListening?.();
     this.stopListening = this.host.notifier.addSession(handshake, () => this.stopListening?.());
-  }
-
-  private decode(frame: unknown): unknown {
-    if (this.raw) return frame;
-    const { limits } = this.host;
-    if (typeof frame !== 'string') {
-      const message = `A frame must be text, unless its transport has the "${RAW_OBJECTS}" capability.`;
-      throw new ProtocolError(ErrorCode.PARSE_ERROR, message);
-    }
-    // A character takes three bytes at most, so most frames need no counting.
-    const mayExceed = frame.length * 3 > limits.maxMessageSize;
-    if (mayExceed && Buffer.byteLength(frame) > limits.maxMessageSize)
-      throw messageTooLarge(limits, frame);
-    return parseJson(frame);
-  }
-
-  /** The error to answer a lost frame with, or nothing if the whole stream has failed. */
-  private toRefusal(error: unknown): ProtocolError | undefined {
-    if (error instanceof ProtocolError) return error;
-    if (!(error instanceof TransportError)) return undefined;
-    if (error.kind === 'frame-too-large') return messageTooLarge(this.host.limits, error.excerpt);
-    if (error.kind !== 'frame-malformed') return undefined;
-    return new ProtocolError(ErrorCode.PARSE_ERROR, `Parse error: ${error.message}`);
   }
 }

@@ -74,15 +74,20 @@ export function report(what: string, error: unknown): void {
   logger.error(what, inspect(error, { depth: 3 }));
 }
 
+/** What a client may read of a failure in `origin`. The rest goes to the log, under a reference. */
+export function disclose(error: unknown, origin: string): string {
+  if (error instanceof McpError) return error.message;
+  if (isClientError(error)) return describeBody(error.getResponse()) ?? error.message;
+  const reference = randomBytes(6).toString('hex');
+  report(`${origin} failed (reference ${reference})`, error);
+  return `Internal error (reference ${reference}).`;
+}
+
 function describe(error: unknown, call: Call): string {
   if (error instanceof InvalidValueError) {
     return `Invalid arguments for ${call.entry?.name ?? call.method}:\n${error.message}`;
   }
-  if (error instanceof McpError) return error.message;
-  if (isClientError(error)) return describeBody(error.getResponse()) ?? error.message;
-  const reference = randomBytes(6).toString('hex');
-  report(`${call.entry?.origin ?? quote(call.method)} failed (reference ${reference})`, error);
-  return `Internal error (reference ${reference}).`;
+  return disclose(error, call.entry?.origin ?? quote(call.method));
 }
 
 /** The message in a REST error body, as Nest and the usual filters shape it. */
@@ -93,6 +98,6 @@ function describeBody(body: unknown): string | undefined {
   return describeBody(inner ?? undefined) ?? JSON.stringify(body);
 }
 
-function isClientError(error: unknown): error is HttpException {
+export function isClientError(error: unknown): error is HttpException {
   return error instanceof HttpException && error.getStatus() >= 400 && error.getStatus() < 500;
 }

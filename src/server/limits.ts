@@ -1,6 +1,6 @@
-const MiB = 1024 * 1024;
-const SECOND = 1000;
-const MINUTE = 60 * SECOND;
+export const MiB = 1024 * 1024;
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
 
 /** Bounds on what one client can make the server hold. Sizes are in bytes, times in milliseconds. */
 export interface McpLimits {
@@ -61,6 +61,9 @@ export interface McpLimits {
   maxRunningTasks: number;
 }
 
+/** All that reading a message needs of the limits. */
+export type SizeLimit = Pick<McpLimits, 'maxMessageSize'>;
+
 export const DEFAULT_LIMITS: Readonly<McpLimits> = {
   maxMessageSize: 8 * MiB,
   maxDepth: 128,
@@ -92,9 +95,12 @@ export const DEFAULT_LIMITS: Readonly<McpLimits> = {
 /** Node's timers fire at once when given more than this. */
 export const MAX_DELAY = 2 ** 31 - 1;
 
-export function resolveLimits(chosen: Partial<McpLimits> = {}): Readonly<McpLimits> {
-  const limits = { ...DEFAULT_LIMITS };
-  for (const [name, value] of Object.entries(chosen) as [keyof McpLimits, unknown][]) {
+export function resolveLimits<Name extends string>(
+  defaults: Record<Name, number>,
+  chosen: Partial<Record<NoInfer<Name>, number>> = {},
+): Readonly<Record<Name, number>> {
+  const limits = { ...defaults };
+  for (const [name, value] of Object.entries(chosen) as [Name, unknown][]) {
     if (!(name in limits)) {
       throw new Error(`limits.${name} does not exist. Use: ${Object.keys(limits).join(', ')}.`);
     }
@@ -110,6 +116,9 @@ export function resolveLimits(chosen: Partial<McpLimits> = {}): Readonly<McpLimi
 }
 
 /** Names a limit and its value for an error message. */
-export function citeLimit(limits: McpLimits, name: keyof McpLimits): string {
+export function citeLimit<Name extends string>(
+  limits: Record<NoInfer<Name>, number>,
+  name: Name,
+): string {
   return `limits.${name} is ${limits[name]}`;
 }

@@ -19,7 +19,7 @@ import { LiveAsker } from './input/live.asker.js';
 import { ReplayAsker } from './input/replay.asker.js';
 import { StateSealer } from './input/state.sealer.js';
 import { InterceptorChain } from './interceptor.chain.js';
-import { citeLimit, type McpLimits, resolveLimits } from './limits.js';
+import { citeLimit, DEFAULT_LIMITS, type McpLimits, resolveLimits } from './limits.js';
 import { Messenger } from './messenger.js';
 import type { OutboxPool } from './outbox.js';
 import { serverMetaOf } from './revision.translator.js';
@@ -55,7 +55,7 @@ export class ServerCore implements ConnectionHost {
     assertOptions(options);
     const { name, store = new MemoryStore() } = options;
     const sealer = new StateSealer(options.secret);
-    const limits = (this.limits = resolveLimits(options.limits));
+    const limits = (this.limits = resolveLimits(DEFAULT_LIMITS, options.limits));
     this.serverMeta = serverMetaOf(options);
     this.outboxes = { limits, queued: 0 };
     this.calls = new CallTable(limits);

@@ -1,11 +1,11 @@
 import type { INestApplicationContext } from '@nestjs/common';
+import { ModulesContainer } from '@nestjs/core';
 import type { McpClientOptions } from '../client/client.options.js';
 import type { McpCaller } from '../client/in-process.js';
 import { McpClient } from '../client/mcp-client.js';
-import { getMcpServerToken } from '../decorators/inject-server.decorator.js';
-import type { McpServer } from '../mcp.server.js';
 import { quote } from '../protocol/json.js';
 import type { ElicitParams, ElicitResult } from '../protocol/mcp.types.js';
+import { findServer } from '../server.locator.js';
 import { MemoryTransport } from '../transport/memory.transport.js';
 
 /** Any client option, who the caller is, and what they answer. */
@@ -95,7 +95,7 @@ class TestClient extends McpClient implements McpTestClient {
     { server: name, auth, headers, user, answers, ...options }: TestClientOptions,
     private readonly release: () => Promise<void>,
   ) {
-    const server = findServer(module, name);
+    const server = findServer(module.get(ModulesContainer), name);
     const script = new Script({ ...options, answers });
     super({
       reconnect: false,
@@ -114,14 +114,5 @@ class TestClient extends McpClient implements McpTestClient {
   override async close(): Promise<void> {
     await super.close();
     await (this.released ??= this.release());
-  }
-}
-
-function findServer(module: INestApplicationContext, name: string | undefined): McpServer {
-  try {
-    return module.get(getMcpServerToken(name), { strict: false });
-  } catch (cause) {
-    const which = name === undefined ? 'no MCP server' : `no MCP server named ${quote(name)}`;
-    throw new Error(`The module has ${which}. Import McpModule.forRoot(…) into it.`, { cause });
   }
 }

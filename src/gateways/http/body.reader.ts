@@ -5,8 +5,8 @@ import { ErrorCode } from '../../protocol/error-code.js';
 import { ProtocolError } from '../../protocol/errors.js';
 import { quote } from '../../protocol/json.js';
 import { parseJson } from '../../protocol/jsonrpc.codec.js';
-import { messageTooLarge } from '../../server/connection.js';
-import type { McpLimits } from '../../server/limits.js';
+import { messageTooLarge } from '../../server/frame.decoder.js';
+import type { SizeLimit } from '../../server/limits.js';
 import { decodeText } from '../../transport/text.decoder.js';
 import { HttpRefusal } from './http.refusal.js';
 
@@ -26,7 +26,7 @@ const DECOMPRESSORS = new Map([
 export function readBody(
   stream: Readable,
   headers: IncomingHttpHeaders,
-  limits: McpLimits,
+  limits: SizeLimit,
 ): Promise<unknown> {
   return new Promise((resolve) => {
     let chunks: Buffer[] = [];
@@ -59,7 +59,7 @@ export function readBody(
 }
 
 /** The JSON in `bytes`, or the `ProtocolError` that says why there is none. */
-export function parseBody(bytes: Buffer, headers: IncomingHttpHeaders, limits: McpLimits): unknown {
+export function parseBody(bytes: Buffer, headers: IncomingHttpHeaders, limits: SizeLimit): unknown {
   const { 'content-type': type = '', 'content-encoding': encoding = 'identity' } = headers;
   const decompress = DECOMPRESSORS.get(encoding.toLowerCase());
   if (!decompress && encoding !== 'identity') {

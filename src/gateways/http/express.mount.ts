@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { ExpressStack } from '../../nest-internals/express.stack.js';
-import type { McpLimits } from '../../server/limits.js';
+import type { SizeLimit } from '../../server/limits.js';
 import { parseBody, readBody } from './body.reader.js';
 import { NodeExchange } from './http.exchange.js';
 import { isForMcp, type MountPoint, pathTaken } from './mount-point.js';
@@ -18,7 +18,7 @@ export interface ExpressApp {
 export function mountOnExpress(
   app: ExpressApp,
   { path, handle }: MountPoint,
-  limits: McpLimits,
+  limits: SizeLimit,
 ): void {
   const stack = new ExpressStack(app);
   if (stack.hasController('POST', path)) throw pathTaken(path);
@@ -34,7 +34,7 @@ export function mountOnExpress(
 }
 
 /** Reads the body by Perch's limit, so that the application's own parser finds nothing to do. */
-function readAhead(req: Request, limits: McpLimits, next: () => void): void {
+function readAhead(req: Request, limits: SizeLimit, next: () => void): void {
   const accept = (body: unknown): void => {
     req._body = true;
     if (body instanceof Error) {

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { McpLimits } from '../../server/limits.js';
+import type { SizeLimit } from '../../server/limits.js';
 import { parseBody, readBody } from './body.reader.js';
 import type { HeaderFields, HttpExchange } from './http.exchange.js';
 import { isForMcp, type MountPoint, pathTaken } from './mount-point.js';
@@ -38,7 +38,7 @@ export interface FastifyApp {
 export function mountOnFastify(
   app: FastifyApp,
   { path: url, handle }: MountPoint,
-  limits: McpLimits,
+  limits: SizeLimit,
 ): void {
   if (app.hasRoute({ method: 'POST', url })) throw pathTaken(url);
   const handler = (request: Request, reply: Reply): void =>
@@ -74,7 +74,7 @@ class FastifyExchange implements HttpExchange {
   constructor(
     readonly request: Request,
     readonly response: Reply,
-    limits: McpLimits,
+    limits: SizeLimit,
   ) {
     this.req = request.raw;
     this.res = response.raw;

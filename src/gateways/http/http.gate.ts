@@ -6,7 +6,7 @@ import type { JsonRpcReply } from '../../protocol/jsonrpc.js';
 import { andThen, attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
 import type { McpTransportName } from '../../registry/mcp-context.js';
 import type { Call } from '../../server/call.js';
-import type { Channel, Origin } from '../../server/channel.js';
+import { NO_CHANNEL, type Origin } from '../../server/channel.js';
 import { toProtocolError } from '../../server/error.mapper.js';
 import { serializeOutgoing } from '../../server/reply.serializer.js';
 import type { ServerCore } from '../../server/server.core.js';
@@ -17,14 +17,6 @@ import type { OriginPolicy } from './origin.policy.js';
 
 const EXPOSED = 'Mcp-Session-Id, MCP-Protocol-Version, WWW-Authenticate, Retry-After';
 export const ALLOWED_METHODS = 'GET, POST, DELETE, OPTIONS';
-
-const NOWHERE: Channel = {
-  session: undefined,
-  storesSession: true,
-  group: undefined,
-  streams: false,
-  send: () => {},
-};
 
 /** What every network gateway does around a request: Origin, CORS, bearer tokens and refusals. */
 export class HttpGate {
@@ -61,7 +53,7 @@ export class HttpGate {
   /** Runs the global guards for a request that opens a connection, and gives the caller's id. */
   async screenConnection(origin: Origin, name: string): Promise<string | undefined> {
     const { core } = this;
-    const call = core.dispatcher.blank(origin, NOWHERE);
+    const call = core.dispatcher.blank(origin, NO_CHANNEL);
     await core.access.screenDiscovery(call, name);
     core.assertRoomForConnection();
     return call.auth?.subject;
@@ -125,8 +117,8 @@ export class HttpGate {
     const { body } = exchange;
     const call =
       body === undefined
-        ? dispatcher.blank(origin, NOWHERE)
-        : dispatcher.open(body, origin, NOWHERE);
+        ? dispatcher.blank(origin, NO_CHANNEL)
+        : dispatcher.open(body, origin, NO_CHANNEL);
     call.refusal = toProtocolError(error, call);
     return andThen(dispatcher.dispatch(call), (reply) =>
       reply ? this.reply(exchange, call, reply, {}) : exchange.send(400, {}),

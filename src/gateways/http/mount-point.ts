@@ -32,5 +32,5 @@ export function isForMcp(req: IncomingMessage): boolean {
 }
 
 export function pathTaken(path: string): Error {
-  return new Error(`A controller already serves POST ${path}. Give McpModule another "path".`);
+  return new Error(`A controller already serves POST ${path}. Give the module another "path".`);
 }

@@ -1,7 +1,7 @@
 import type { Server } from 'node:http';
 import { Logger } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { McpLimits } from '../../server/limits.js';
+import type { SizeLimit } from '../../server/limits.js';
 import { routeUpgrades } from '../websocket/upgrade.router.js';
 import { type ExpressApp, mountOnExpress } from './express.mount.js';
 import { type FastifyApp, mountOnFastify } from './fastify.mount.js';
@@ -15,7 +15,8 @@ import { toMountPoints } from './mount-point.js';
 export function mountOnNest(
   adapter: AbstractHttpAdapter,
   routes: readonly Route[],
-  limits: McpLimits,
+  limits: SizeLimit,
+  logger = new Logger('McpServer'),
 ): void {
   const type = adapter.getType();
   for (const point of toMountPoints(routes)) {
@@ -27,6 +28,5 @@ export function mountOnNest(
       );
     if (point.upgrades) routeUpgrades(adapter.getHttpServer() as Server, point.path);
   }
-  const logger = new Logger('McpServer');
   for (const { name, path } of routes) logger.log(`Mapped {${path}} for ${name}`);
 }

@@ -1,5 +1,5 @@
 import type { IncomingMessage, Server, ServerResponse } from 'node:http';
-import type { McpLimits } from '../../server/limits.js';
+import type { SizeLimit } from '../../server/limits.js';
 import { routeUpgrades } from '../websocket/upgrade.router.js';
 import { readBody } from './body.reader.js';
 import { claimEvent, pathOf } from './event.claim.js';
@@ -10,7 +10,7 @@ import type { MountPoint } from './mount-point.js';
 export function mountOnNode(
   server: Server,
   points: readonly MountPoint[],
-  limits: McpLimits,
+  limits: SizeLimit,
 ): () => void {
   const byPath = new Map(points.map((point) => [point.path, point]));
   const releases = points

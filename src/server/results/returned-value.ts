@@ -54,6 +54,10 @@ export function isFile(value: unknown): value is StreamableFile {
   return value instanceof StreamableFile;
 }
 
+export function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return typeof value === 'object' && value !== null && Symbol.asyncIterator in value;
+}
+
 export async function readFile(
   file: StreamableFile,
   limits: McpLimits,

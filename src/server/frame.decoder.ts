@@ -1,0 +1,34 @@
+import { ErrorCode } from '../protocol/error-code.js';
+import { ProtocolError, TransportError } from '../protocol/errors.js';
+import { idAtEitherEnd, parseJson } from '../protocol/jsonrpc.codec.js';
+import { RAW_OBJECTS } from '../transport/transport.js';
+import { citeLimit, type SizeLimit } from './limits.js';
+
+/** With the request's id where `excerpt` shows it, so that the client does not wait in vain. */
+export function messageTooLarge(limits: SizeLimit, excerpt = ''): ProtocolError {
+  const message = `The message is too large: ${citeLimit(limits, 'maxMessageSize')} bytes.`;
+  const error = new ProtocolError(ErrorCode.CONTENT_TOO_LARGE, message);
+  return Object.assign(error, { id: idAtEitherEnd(excerpt) });
+}
+
+/** The JSON in a text frame. A transport of the user's own may have no size limit, so this checks. */
+export function decodeFrame(frame: unknown, limits: SizeLimit): unknown {
+  if (typeof frame !== 'string') {
+    const message = `A frame must be text, unless its transport has the "${RAW_OBJECTS}" capability.`;
+    throw new ProtocolError(ErrorCode.PARSE_ERROR, message);
+  }
+  // A character takes three bytes at most, so most frames need no counting.
+  const mayExceed = frame.length * 3 > limits.maxMessageSize;
+  if (mayExceed && Buffer.byteLength(frame) > limits.maxMessageSize)
+    throw messageTooLarge(limits, frame);
+  return parseJson(frame);
+}
+
+/** The error to answer a lost frame with, or nothing if the whole stream has failed. */
+export function refusalOfFrame(error: unknown, limits: SizeLimit): ProtocolError | undefined {
+  if (error instanceof ProtocolError) return error;
+  if (!(error instanceof TransportError)) return undefined;
+  if (error.kind === 'frame-too-large') return messageTooLarge(limits, error.excerpt);
+  if (error.kind !== 'frame-malformed') return undefined;
+  return new ProtocolError(ErrorCode.PARSE_ERROR, `Parse error: ${error.message}`);
+}
