@@ -1,8 +1,10 @@
 import { Module, ValidationPipe } from '@nestjs/common';
 import { APP_PIPE } from '@nestjs/core';
 import { McpModule } from 'perch-mcp';
+import { ArcpModule } from 'perch-mcp/arcp';
 import { OrdersModule } from './orders/orders.module.js';
 import { StaffModule } from './staff/staff.module.js';
+import { STAFF_MEMBER, StaffToken } from './staff/staff.token.js';
 
 @Module({
   imports: [
@@ -11,6 +13,15 @@ import { StaffModule } from './staff/staff.module.js';
       version: '1.0.0',
       instructions: 'The order desk of a bird shop. Read catalog://products before you order.',
       websocket: true,
+    }),
+    ArcpModule.forRootAsync({
+      imports: [StaffModule],
+      inject: [StaffToken],
+      useFactory: (staff: StaffToken) => ({
+        name: 'order-desk',
+        version: '1.0.0',
+        authenticate: (token) => staff.matches(`Bearer ${token}`) && STAFF_MEMBER,
+      }),
     }),
     OrdersModule,
     StaffModule,

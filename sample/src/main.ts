@@ -25,6 +25,7 @@ The order desk is open.
   MCP over HTTP       ${url}/mcp
   MCP over WebSocket  ${url.replace('http', 'ws')}/mcp
   MCP over stdio      node ${process.argv[1]} --stdio
+  ARCP, for staff     ${url.replace('http', 'ws')}/arcp
   REST                curl ${url}/orders
   To ship orders      Authorization: Bearer ${token.generated ?? '$STAFF_TOKEN'}
 

@@ -42,6 +42,10 @@ export class Order extends NewOrder {
   @IsIn(STATUSES) status!: Status;
 }
 
+export class Shipment {
+  @IsOptional() @IsEmail() customer?: string;
+}
+
 export class Confirmation {
   @Describe({ title: 'Yes, cancel it' }) @IsBoolean() confirm!: boolean;
 }

@@ -1,11 +1,12 @@
 import { Module } from '@nestjs/common';
 import { Database } from '../database/database.js';
+import { OrdersAgent } from './orders.agent.js';
 import { OrdersAssistant } from './orders.assistant.js';
 import { OrdersController } from './orders.controller.js';
 import { OrdersService } from './orders.service.js';
 
 @Module({
   controllers: [OrdersController],
-  providers: [Database, OrdersService, OrdersAssistant],
+  providers: [Database, OrdersService, OrdersAssistant, OrdersAgent],
 })
 export class OrdersModule {}

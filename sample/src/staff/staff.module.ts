@@ -3,5 +3,8 @@ import { APP_GUARD } from '@nestjs/core';
 import { IdentityGuard } from './staff.guards.js';
 import { StaffToken } from './staff.token.js';
 
-@Module({ providers: [StaffToken, { provide: APP_GUARD, useClass: IdentityGuard }] })
+@Module({
+  providers: [StaffToken, { provide: APP_GUARD, useClass: IdentityGuard }],
+  exports: [StaffToken],
+})
 export class StaffModule {}

@@ -2,7 +2,7 @@ import { Injectable } from '@nestjs/common';
 import { createHash, randomUUID, timingSafeEqual } from 'node:crypto';
 
 /** What `request.user` holds for staff. Perch reads the caller and its scopes from there. */
-export const STAFF_MEMBER = { sub: 'staff', scopes: ['orders:ship'] };
+export const STAFF_MEMBER = { id: 'staff', scopes: ['orders:ship'] };
 
 /** Stands in for a login: one shared token, from STAFF_TOKEN or made at the start. */
 @Injectable()

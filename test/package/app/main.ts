@@ -1,5 +1,6 @@
 import { NestFactory } from '@nestjs/core';
 import { deepStrictEqual, strictEqual } from 'node:assert';
+import { ArcpClient } from 'perch-mcp/arcp';
 import { McpClient } from 'perch-mcp/client';
 import { PROTOCOL_VERSION } from 'perch-mcp/protocol';
 import { AppModule } from './app.module.js';
@@ -16,6 +17,9 @@ async function main() {
   const socket = await McpClient.connect({ transport: 'websocket', url });
   deepStrictEqual((await socket.callTool('add', { a: 1, b: 1 })).json(), { sum: 2 });
   await socket.close();
+  const agents = await ArcpClient.connect(url.replace('/mcp', '/arcp'), { token: 'ada' });
+  deepStrictEqual(await (await agents.submit('add', { a: 2, b: 2 })).result, { sum: 4 });
+  await agents.close();
   await app.close();
   console.log('called');
 }

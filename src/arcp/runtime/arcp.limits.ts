@@ -1,0 +1,62 @@
+import { MiB, MINUTE, SECOND } from '../../server/limits.js';
+
+/** Bounds on what clients can make the runtime hold. Sizes are in bytes, times in milliseconds. */
+export interface ArcpLimits {
+  /** One envelope, in either direction. Default 8 MiB. */
+  maxMessageSize: number;
+  /** Nesting of objects and arrays in an inbound envelope. Default 128. */
+  maxDepth: number;
+  /** A result that is sent in chunks. Default 256 MiB. */
+  maxResultSize: number;
+  /** Open connections. Default 10,000. */
+  maxConnections: number;
+  /** Sessions, those that wait to be resumed included. Default 20,000. */
+  maxSessions: number;
+  /** The same, for one principal. Default 1,000. */
+  maxSessionsPerPrincipal: number;
+  /** Jobs, ended ones included. Default 100,000. */
+  maxJobs: number;
+  /** Jobs that one principal has running, delegated ones included. Default 1,000. */
+  maxRunningJobs: number;
+  /** How many times over a job may be delegated. Default 8. */
+  maxDelegationDepth: number;
+  /** Events kept for resuming one session, and as the history of one job. Default 16 MiB. */
+  maxBufferedBytes: number;
+  /** Events kept for all sessions and jobs. Default 256 MiB. */
+  maxTotalBufferedBytes: number;
+  /** How long a job may run. A client can ask for less. Default 24 hours. */
+  jobTimeout: number;
+  /** How long an ended job is listed, and its idempotency key holds. Default 1 hour. */
+  jobRetention: number;
+  /** How long a session without a connection can be resumed. Default 10 minutes. */
+  resumeTimeout: number;
+  /** The time between pings on a quiet session. Default 30 seconds. */
+  heartbeatInterval: number;
+  /** How long a hello, or a job's guards and validation, may take. Default 10 seconds. */
+  admissionTimeout: number;
+  /** How long a client may read nothing before it is disconnected. Default 30 seconds. */
+  stallTimeout: number;
+  /** How long jobs may go on once the application closes. Default 10 seconds. */
+  shutdownTimeout: number;
+}
+
+export const DEFAULT_LIMITS: Readonly<ArcpLimits> = {
+  maxMessageSize: 8 * MiB,
+  maxDepth: 128,
+  maxResultSize: 256 * MiB,
+  maxConnections: 10_000,
+  maxSessions: 20_000,
+  maxSessionsPerPrincipal: 1_000,
+  maxJobs: 100_000,
+  maxRunningJobs: 1_000,
+  maxDelegationDepth: 8,
+  maxBufferedBytes: 16 * MiB,
+  maxTotalBufferedBytes: 256 * MiB,
+  jobTimeout: 24 * 60 * MINUTE,
+  jobRetention: 60 * MINUTE,
+  resumeTimeout: 10 * MINUTE,
+  heartbeatInterval: 30 * SECOND,
+  admissionTimeout: 10 * SECOND,
+  stallTimeout: 30 * SECOND,
+  shutdownTimeout: 10 * SECOND,
+};

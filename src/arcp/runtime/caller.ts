@@ -1,0 +1,50 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { scopesOf } from '../../auth/mcp-auth.js';
+import { isJsonObject } from '../../protocol/json.js';
+import { isDisclosable } from '../../server/error.mapper.js';
+import { deriveRequest } from '../../server/stand-in.request.js';
+import type { ArcpModuleOptions, ArcpPrincipal } from '../arcp.options.js';
+import { ArcpError } from '../wire/arcp.error.js';
+
+/** A client whose token has been accepted. */
+export interface Caller {
+  readonly id: string;
+  readonly principal: ArcpPrincipal;
+  readonly scopes: readonly string[];
+  readonly token: string;
+  /** What guards see: the upgrade request or a stand-in, with the hello's token and principal. */
+  readonly request: object;
+}
+
+export async function authenticate(
+  options: ArcpModuleOptions,
+  auth: unknown,
+  base: object,
+): Promise<Caller> {
+  const { scheme = 'bearer', token } = isJsonObject(auth) ? auth : {};
+  if (
+    typeof scheme !== 'string' ||
+    !/^bearer$/i.test(scheme) ||
+    typeof token !== 'string' ||
+    !token
+  ) {
+    const message = 'Send "auth": { "scheme": "bearer", "token": "…" } in the payload.';
+    throw new ArcpError('UNAUTHENTICATED', message);
+  }
+  const principal = await (async () => options.authenticate(token))().catch((error: unknown) => {
+    if (!isDisclosable(error)) throw error;
+  });
+  if (!principal || (principal.expiresAt ?? Infinity) <= Date.now()) {
+    throw new ArcpError('UNAUTHENTICATED', 'The token is expired, or is not valid here.');
+  }
+  // An id such as `undefined` would make all callers one.
+  const id = String(principal.id ?? '');
+  if (!id || id === '[object Object]') {
+    throw new TypeError('"authenticate" must give an object with an "id", or nothing to refuse.');
+  }
+  const inherited = (base as { headers: IncomingHttpHeaders }).headers;
+  const headers: IncomingHttpHeaders = { ...inherited, authorization: `Bearer ${token}` };
+  const get = (name: string): unknown => headers[name.toLowerCase()];
+  const request = deriveRequest(base, { headers, get, header: get, user: principal });
+  return { id, principal, scopes: scopesOf({ ...principal }), token, request };
+}

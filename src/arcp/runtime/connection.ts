@@ -1,0 +1,174 @@
+import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { quote } from '../../protocol/json.js';
+import { citeLimit, MAX_DELAY } from '../../server/limits.js';
+import { createGate } from '../../server/outbox.js';
+import type { Transport } from '../../transport/transport.js';
+import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
+import { createEnvelope, type Draft, type Envelope } from '../wire/envelope.js';
+import { createPong, Heartbeat } from '../wire/heartbeat.js';
+import { toArcpError } from './failures.js';
+import { admit, createWelcome } from './handshake.js';
+import { serveRequest } from './requests.js';
+import type { RuntimeParts } from './runtime.parts.js';
+import type { Outlet, Session } from './session.js';
+
+/** The reference client drops an error that has no session id, even before there is a session. */
+const NO_SESSION = 'none';
+
+/** One client's transport. It takes one envelope at a time, so replies keep the requests' order. */
+export class Connection implements Outlet {
+  private readonly ended = createGate();
+  readonly closed = this.ended.opened;
+
+  private session: Session | undefined;
+  private heartbeat: Heartbeat | undefined;
+  /** For the hello, and then for the principal's expiry. */
+  private deadline: NodeJS.Timeout | undefined;
+  private closing = false;
+
+  constructor(
+    private readonly parts: RuntimeParts,
+    private readonly wire: Transport<Envelope>,
+    private readonly request: object,
+  ) {
+    const { limits } = parts;
+    const late = `No session was opened in time: ${citeLimit(limits, 'admissionTimeout')} ms.`;
+    this.expireIn(limits.admissionTimeout, late);
+  }
+
+  async serve(): Promise<void> {
+    while (!this.closing) {
+      let envelope: Envelope | null = null;
+      try {
+        envelope = await this.wire.receive();
+        if (!envelope) break;
+        this.listen(false);
+        await this.take(envelope);
+      } catch (error) {
+        if (!envelope && !(error instanceof ArcpError)) break;
+        await this.refuse(toArcpError(error, envelope?.type ?? ''), envelope?.id);
+      }
+      this.listen(true);
+    }
+    // A script may pipe in its requests, close its end, and go on reading.
+    if (this.session && this.wire.connected !== false) {
+      this.listen(false);
+      await Promise.race([this.closed, this.parts.jobs.settle(this.session)]);
+    }
+    return this.finish();
+  }
+
+  async write(draft: Draft): Promise<void> {
+    if (this.closing) return;
+    this.heartbeat?.sent();
+    const envelope = createEnvelope({ session_id: this.session?.id ?? NO_SESSION, ...draft });
+    const stall = setTimeout(() => void this.close(), this.parts.limits.stallTimeout).unref();
+    // Whichever job happens to be active is not what this envelope belongs to.
+    await context.with(ROOT_CONTEXT, () => this.wire.send(envelope)).catch(() => void this.close());
+    clearTimeout(stall);
+  }
+
+  /** Tells the client why, and closes. */
+  fail(error: ArcpError): void {
+    void this.write({ type: 'session.error', payload: error.toJSON() });
+    void this.close();
+  }
+
+  /** Sends the events that are due, and closes. */
+  async finish(): Promise<void> {
+    const timer = setTimeout(() => void this.close(), this.parts.limits.shutdownTimeout);
+    await Promise.race([this.closed, this.session?.flush()]);
+    clearTimeout(timer);
+    return this.close();
+  }
+
+  close(): Promise<void> {
+    if (this.closing) return this.closed;
+    this.closing = true;
+    this.leave();
+    // A transport may wait for ever to send its last frames to a peer that does not read.
+    const timer = setTimeout(this.ended.open, this.parts.limits.shutdownTimeout);
+    const done = (): void => {
+      clearTimeout(timer);
+      this.ended.open();
+    };
+    this.wire.close().then(done, done);
+    return this.closed;
+  }
+
+  private async take(envelope: Envelope): Promise<void> {
+    const { type, id, session_id } = envelope;
+    const { session } = this;
+    if (type === 'session.resume' || (type === 'session.hello' && !session)) {
+      return this.open(envelope);
+    }
+    if (!session) {
+      throw new ArcpError('UNAUTHENTICATED', `Send session.hello first, not ${quote(type)}.`);
+    }
+    if ((session_id ?? session.id) !== session.id) {
+      throw invalidRequest(
+        `This connection has the session ${session.id}, not ${quote(session_id)}.`,
+      );
+    }
+    const reply = (draft: Draft): Promise<void> => this.write({ ...draft, correlation_id: id });
+    switch (type) {
+      case 'session.ping':
+        return reply(createPong(envelope));
+      case 'session.pong':
+        return;
+      case 'session.close':
+      case 'session.bye':
+        await session.flush();
+        if (type === 'session.close') void reply({ type: 'session.closed', payload: {} });
+        return this.close();
+      default:
+        return serveRequest({ parts: this.parts, session, envelope, reply });
+    }
+  }
+
+  private async open(envelope: Envelope): Promise<void> {
+    const claim = await admit(this.parts, envelope, this.request);
+    if (this.closing) return;
+    const { session, seq } = claim();
+    this.leave();
+    this.session = session;
+    const payload = createWelcome(this.parts, session);
+    const welcomed = this.write({ type: 'session.welcome', correlation_id: envelope.id, payload });
+    session.attach(this, seq);
+
+    const lifetime = (session.caller.principal.expiresAt ?? Infinity) - Date.now();
+    if (lifetime < MAX_DELAY)
+      this.expireIn(lifetime, 'The token has expired. Resume with a new one.');
+    if (session.features.includes('heartbeat')) {
+      this.heartbeat = new Heartbeat(
+        this.parts.limits.heartbeatInterval,
+        (ping) => void this.write(ping),
+        () => this.fail(new ArcpError('HEARTBEAT_LOST', 'Nothing came for two intervals.')),
+      );
+    }
+    await welcomed;
+  }
+
+  private leave(): void {
+    clearTimeout(this.deadline);
+    this.heartbeat?.stop();
+    if (this.session?.outlet === this) this.parts.sessions.suspend(this.session);
+  }
+
+  /** A session survives a bad envelope. A stranger gets one try. */
+  private async refuse(error: ArcpError, correlation_id: string | undefined): Promise<void> {
+    await this.write({ type: 'session.error', correlation_id, payload: error.toJSON() });
+    if (!this.session) await this.close();
+  }
+
+  private listen(reading: boolean): void {
+    if (!this.heartbeat) return;
+    this.heartbeat.heard();
+    this.heartbeat.deaf = !reading;
+  }
+
+  private expireIn(delay: number, message: string): void {
+    const expire = (): void => this.fail(new ArcpError('UNAUTHENTICATED', message));
+    this.deadline = setTimeout(expire, delay).unref();
+  }
+}

@@ -1,0 +1,187 @@
+import { setMaxListeners } from 'node:events';
+import { context, ROOT_CONTEXT } from '@opentelemetry/api';
+import { isJsonObject, type JsonObject, quote } from '../../protocol/json.js';
+import type { MaybePromise } from '../../protocol/maybe-promise.js';
+import type { Invocation } from '../../registry/entry.js';
+import { copyJson } from '../../schema/conversion.js';
+import type { Input } from '../../schema/schema.types.js';
+import { citeLimit } from '../../server/limits.js';
+import { deriveRequest } from '../../server/stand-in.request.js';
+import { Lease } from '../lease/lease.js';
+import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
+import type { Submission } from '../wire/submission.js';
+import type { TraceFields } from '../wire/trace.fields.js';
+import type { AgentEntry } from './agent.catalog.js';
+import { overLimit, toArcpError } from './failures.js';
+import { JobContext, type JobHost } from './job.context.js';
+import { Job } from './job.js';
+import { JobSpan } from './job.span.js';
+import type { Claim } from './job.table.js';
+import { deliverResult } from './result.writer.js';
+import type { RuntimeParts } from './runtime.parts.js';
+import type { Session } from './session.js';
+
+/** Who asks for a job: a client, or the job that delegates it. */
+interface Requester {
+  readonly session: Session;
+  readonly trace: TraceFields;
+  readonly claim?: Claim;
+  readonly announce?: (job: Job) => void;
+  readonly parent?: JobRun;
+}
+
+/**
+ * Takes one job through its agent's enhancers and method. The job is accepted only when the method
+ * is about to run, so that a guard or a validator refuses the submission, and each runs once.
+ */
+export class JobRun implements Invocation, JobHost {
+  readonly job: Job;
+  readonly context: JobContext;
+  readonly request: object;
+  readonly response = undefined;
+  readonly suspended = false;
+  readonly admitted = false;
+
+  private readonly agent: AgentEntry;
+  private readonly span: JobSpan;
+  private readonly controller = new AbortController();
+  private readonly children = new Set<Job>();
+  private readonly depth: number;
+  private admissionTimer: NodeJS.Timeout | undefined;
+
+  /** Throws if the submission is refused out of hand. */
+  constructor(
+    readonly parts: RuntimeParts,
+    private readonly submission: Submission,
+    private readonly requester: Requester,
+  ) {
+    const { options, limits, agents, jobs, pool } = parts;
+    const { session, trace, claim, announce, parent } = requester;
+    const { id: owner, scopes, request } = session.caller;
+    const agent = (this.agent = agents.resolve(submission.agent, scopes));
+    const lease = new Lease(submission, parent?.job.facts.lease);
+    this.depth = parent ? parent.depth + 1 : 0;
+    if (this.depth > limits.maxDelegationDepth) {
+      throw invalidRequest(`Delegation goes too deep: ${citeLimit(limits, 'maxDelegationDepth')}.`);
+    }
+    jobs.assertRoom(owner);
+
+    this.span = new JobSpan(
+      agent,
+      trace,
+      parent ? context.active() : ROOT_CONTEXT,
+      options.telemetry,
+    );
+    const facts = { owner, agent: `${agent.name}@${agent.version}`, lease, parent: parent?.job };
+    const job = (this.job = new Job({ ...facts, trace: this.span.fields }, pool));
+    jobs.add(job, claim);
+    if (announce) job.submittedBy(session, () => announce(job));
+    this.request = deriveRequest(request, { body: submission });
+    this.context = new JobContext(this);
+    setMaxListeners(0, this.signal);
+  }
+
+  get session(): Session {
+    return this.requester.session;
+  }
+
+  get signal(): AbortSignal {
+    return this.controller.signal;
+  }
+
+  get aborted(): boolean {
+    return this.signal.aborted;
+  }
+
+  /** Gives the job's result, or nothing if it fails. Never rejects. */
+  start(): Promise<unknown> {
+    const { job, agent, parts, requester, submission } = this;
+    const timer = this.startClocks();
+    job.whenEnded((error) => {
+      clearTimeout(timer);
+      clearTimeout(this.admissionTimer);
+      for (const child of this.children) {
+        child.fail(new ArcpError('CANCELLED', 'The job that delegated it has ended.'));
+      }
+      if (error) this.controller.abort(error);
+      this.span.end(job.id, job.facts.lease, error);
+    });
+    const target = { entry: agent, args: isJsonObject(submission.input) ? submission.input : {} };
+    const chunked = !requester.parent && this.session.features.includes('result_chunk');
+    return context.with(this.span.context, async () => {
+      try {
+        const returned = await agent.handler.invoke(this, target);
+        return await deliverResult(job, returned, parts.limits, chunked);
+      } catch (error) {
+        // What an agent throws once it has been stopped is no news.
+        if (!job.hasEnded) job.fail(toArcpError(error, agent.origin));
+        return undefined;
+      }
+    });
+  }
+
+  async delegate(submission: Submission, announce: (child: Job) => void): Promise<unknown> {
+    const { parts, session, job } = this;
+    const child = new JobRun(parts, submission, { session, trace: job.facts.trace, parent: this });
+    const ended = new Promise<ArcpError | undefined>((end) => child.job.whenEnded(end));
+    // A refusal comes through `ended` too.
+    child.job.admission.catch(() => {});
+    this.children.add(child.job);
+    try {
+      announce(child.job);
+    } catch (error) {
+      child.job.fail(toArcpError(error, this.agent.origin));
+    }
+    const result = child.job.hasEnded ? undefined : child.start();
+    const error = await ended;
+    this.children.delete(child.job);
+    if (error) throw error;
+    return result;
+  }
+
+  readInput(): MaybePromise<Input> {
+    const { agent, submission } = this;
+    const { input } = submission;
+    if (agent.unchecked) {
+      const value = copyJson(input ?? undefined) ?? {};
+      return { value, plain: value as JsonObject };
+    }
+    if (isJsonObject(input) || (input ?? undefined) === undefined) {
+      return agent.input.read((input ?? {}) as JsonObject);
+    }
+    throw invalidRequest(`The input of "${agent.name}" must be an object, not ${quote(input)}.`);
+  }
+
+  begin(): void {
+    this.job.accept();
+  }
+
+  onAbort(listener: (reason: unknown) => void): void {
+    if (this.aborted) listener(this.signal.reason);
+    else this.signal.addEventListener('abort', () => listener(this.signal.reason));
+  }
+
+  /** The catalog has checked the scopes already. */
+  admit(): void {}
+
+  /** Only a REST route has a request of its own. */
+  useRequest(): void {}
+
+  private startClocks(): NodeJS.Timeout {
+    const { job, parts, submission } = this;
+    const { limits } = parts;
+    this.admissionTimer = setTimeout(() => {
+      if (job.accepted) return;
+      job.fail(overLimit('Guards and validation took too long', limits, 'admissionTimeout'));
+    }, limits.admissionTimeout).unref();
+
+    const asked = (submission.max_runtime_sec ?? Infinity) * 1000;
+    const bound =
+      asked <= limits.jobTimeout
+        ? `max_runtime_sec is ${submission.max_runtime_sec}`
+        : `${citeLimit(limits, 'jobTimeout')} ms`;
+    const expire = (): void =>
+      job.fail(new ArcpError('TIMEOUT', `The job took too long: ${bound}.`));
+    return setTimeout(expire, Math.min(asked, limits.jobTimeout)).unref();
+  }
+}

@@ -1,0 +1,157 @@
+import { quote } from '../../protocol/json.js';
+import { ArcpError } from '../wire/arcp.error.js';
+import type { ArcpJobSummary } from '../wire/arcp.types.js';
+import type { BufferPool } from './event.buffer.js';
+import { overLimit } from './failures.js';
+import type { Job } from './job.js';
+import type { JobQuery } from './payloads.js';
+import type { Session } from './session.js';
+
+const DEFAULT_PAGE_SIZE = 100;
+/** With the largest leases, a page still fits in an envelope of the default size. */
+const MAX_PAGE_SIZE = 500;
+
+/** An idempotency key, and a digest of the submission that it came with. */
+export interface Claim {
+  readonly key: string;
+  readonly digest: string;
+}
+
+interface Slot {
+  readonly job: Job;
+  /** Its place among its owner's jobs, which a cursor names. */
+  readonly position: number;
+  readonly claim: Claim | undefined;
+  expiry?: NodeJS.Timeout;
+}
+
+/** One principal's jobs. Every look-up starts here, so none can reach another's. */
+class Shelf {
+  readonly slots = new Map<string, Slot>();
+  readonly claims = new Map<string, Slot>();
+  running = 0;
+  added = 0;
+}
+
+/** The jobs that are running, or ended within `jobRetention`. */
+export class JobTable {
+  private readonly shelves = new Map<string, Shelf>();
+  private readonly running = new Set<Job>();
+  private size = 0;
+
+  constructor(private readonly pool: BufferPool) {}
+
+  assertRoom(owner: string): void {
+    const { limits, isFull } = this.pool;
+    if (this.size >= limits.maxJobs) throw overLimit('Too many jobs are kept', limits, 'maxJobs');
+    if (isFull) throw overLimit('Too many results are kept', limits, 'maxTotalBufferedBytes');
+    if ((this.shelves.get(owner)?.running ?? 0) < limits.maxRunningJobs) return;
+    throw overLimit('Too many of your jobs are running', limits, 'maxRunningJobs');
+  }
+
+  add(job: Job, claim?: Claim): void {
+    const { owner } = job.facts;
+    const shelf = this.shelves.get(owner) ?? new Shelf();
+    const slot: Slot = { job, position: ++shelf.added, claim };
+    this.shelves.set(owner, shelf);
+    shelf.slots.set(job.id, slot);
+    if (claim) shelf.claims.set(claim.key, slot);
+    this.running.add(job);
+    shelf.running++;
+    this.size++;
+    job.whenEnded(() => {
+      this.running.delete(job);
+      shelf.running--;
+      if (!job.accepted) return this.remove(shelf, slot);
+      slot.expiry = setTimeout(
+        () => this.remove(shelf, slot),
+        this.pool.limits.jobRetention,
+      ).unref();
+    });
+  }
+
+  has(owner: string, id: string): boolean {
+    return this.shelves.get(owner)?.slots.has(id) ?? false;
+  }
+
+  /** Another principal's job gives the same error as one that never was. */
+  find(owner: string, id: string): Job {
+    const job = this.shelves.get(owner)?.slots.get(id)?.job;
+    if (!job) throw new ArcpError('JOB_NOT_FOUND', `There is no job ${quote(id)}.`);
+    return job;
+  }
+
+  /** The job that was submitted with this key. Throws if it was submitted differently. */
+  findClaimed(owner: string, { key, digest }: Claim): Job | undefined {
+    const slot = this.shelves.get(owner)?.claims.get(key);
+    if (!slot || slot.claim?.digest === digest) return slot?.job;
+    throw new ArcpError('DUPLICATE_KEY', `The key ${quote(key)} was used for a different job.`);
+  }
+
+  /** Oldest first. */
+  list(
+    owner: string,
+    { filter = {}, limit = DEFAULT_PAGE_SIZE, cursor }: JobQuery,
+  ): { jobs: ArcpJobSummary[]; next_cursor: string | null } {
+    const page: Slot[] = [];
+    let next_cursor = null;
+    for (const slot of this.shelves.get(owner)?.slots.values() ?? []) {
+      if (slot.position <= Number(cursor ?? 0) || !matches(slot.job, filter)) continue;
+      if (page.length === Math.min(limit, MAX_PAGE_SIZE)) {
+        next_cursor = String(page.at(-1)?.position);
+        break;
+      }
+      page.push(slot);
+    }
+    return { jobs: page.map(({ job }) => job.summary), next_cursor };
+  }
+
+  /** Waits up to `shutdownTimeout` for the jobs of a session, or for all. */
+  async settle(session?: Session): Promise<void> {
+    const jobs = [...this.running].filter((job) => !session || job.answersTo(session));
+    const ends = jobs.map((job) => new Promise((resolve) => job.whenEnded(resolve)));
+    let timer: NodeJS.Timeout | undefined;
+    const deadline = new Promise(
+      (end) => (timer = setTimeout(end, this.pool.limits.shutdownTimeout)),
+    );
+    await Promise.race([Promise.all(ends), deadline]);
+    clearTimeout(timer);
+  }
+
+  /** As `settle`, and then fails the jobs that are still running. */
+  async drain(): Promise<void> {
+    await this.settle();
+    const error = overLimit(
+      'The runtime shut down in mid-job',
+      this.pool.limits,
+      'shutdownTimeout',
+    );
+    for (const job of this.running) job.fail(error);
+  }
+
+  close(): void {
+    for (const shelf of this.shelves.values()) {
+      for (const slot of shelf.slots.values()) this.remove(shelf, slot);
+    }
+  }
+
+  private remove(shelf: Shelf, { job, claim, expiry }: Slot): void {
+    clearTimeout(expiry);
+    job.history.clear();
+    shelf.slots.delete(job.id);
+    if (claim) shelf.claims.delete(claim.key);
+    if (shelf.slots.size === 0) this.shelves.delete(job.facts.owner);
+    this.size--;
+  }
+}
+
+function matches(job: Job, filter: NonNullable<JobQuery['filter']>): boolean {
+  const { status = [], agent, created_after: after, created_before: before } = filter;
+  return (
+    job.accepted &&
+    (status.length === 0 || status.includes(job.status)) &&
+    (!agent || job.facts.agent === agent || job.facts.agent.startsWith(`${agent}@`)) &&
+    (!after || job.createdAt > new Date(after)) &&
+    (!before || job.createdAt < new Date(before))
+  );
+}

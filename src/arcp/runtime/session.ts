@@ -1,0 +1,131 @@
+import { createGate, type Gate } from '../../server/outbox.js';
+import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
+import { createId, type Draft, type Feature } from '../wire/envelope.js';
+import type { Caller } from './caller.js';
+import { type BufferPool, EventBuffer, type JobEvent } from './event.buffer.js';
+
+/** The share of a buffer that may be unsent. The rest is for what was sent and may not arrive. */
+const UNSENT_SHARE = 1 / 4;
+
+/** The connection that a session's events go out on. */
+export interface Outlet {
+  /** Settles when it can take more, or has closed. Never rejects. */
+  write(draft: Draft): Promise<void>;
+  fail(error: ArcpError): void;
+}
+
+/** One client's numbered stream of events, across its connections. */
+export class Session {
+  readonly id = createId('sess');
+  /** Ends each of its watches on a job. */
+  readonly watches = new Set<() => void>();
+  outlet: Outlet | undefined;
+
+  private readonly buffer: EventBuffer;
+  private sent = 0;
+  private unsentBytes = 0;
+  private pumping: Outlet | undefined;
+  private progress: Gate | undefined;
+
+  constructor(
+    /** As of the last resume, which may have brought a fresh token. */
+    public caller: Caller,
+    readonly features: readonly Feature[],
+    private readonly pool: BufferPool,
+  ) {
+    this.buffer = new EventBuffer(pool);
+  }
+
+  get lastSeq(): number {
+    return this.buffer.last;
+  }
+
+  /** Whether a connected client is so far behind that its jobs should wait. */
+  get isBehind(): boolean {
+    const limit = this.pool.isFull ? 0 : this.pool.limits.maxBufferedBytes * UNSENT_SHARE;
+    return this.outlet !== undefined && this.unsentBytes > limit;
+  }
+
+  /** Gives the event's number, or the next one's if this session is not to get it. */
+  publish(event: JobEvent): number {
+    if (event.feature && !this.features.includes(event.feature)) return this.lastSeq + 1;
+    this.unsentBytes += event.size;
+    this.buffer.append(event);
+    void this.pump();
+    return this.lastSeq;
+  }
+
+  /** Waits until the client has been sent more, or has gone. */
+  advance(): Promise<void> {
+    return (this.progress ??= createGate()).opened;
+  }
+
+  /** Waits until all events so far have been sent, or the client has gone. */
+  async flush(): Promise<void> {
+    const { outlet, lastSeq } = this;
+    while (outlet && this.outlet === outlet && this.sent < lastSeq) await this.advance();
+  }
+
+  acknowledge(seq: number): void {
+    this.assertReached(seq, 'last_processed_seq');
+    this.buffer.dropThrough(Math.min(seq, this.sent));
+  }
+
+  /** Throws unless every event after `seq` can still be sent. */
+  assertResumable(seq: number): void {
+    this.assertReached(seq, 'last_event_seq');
+    if (seq < this.buffer.dropped) throw this.eventsLost(seq);
+  }
+
+  /** Sends the events after `seq`, and all that follow. A client that is still connected is cut off. */
+  attach(outlet: Outlet, seq: number): void {
+    const previous = this.outlet;
+    this.outlet = outlet;
+    if (previous !== outlet) previous?.fail(invalidRequest('The session was resumed elsewhere.'));
+    this.buffer.needed = this.sent = seq;
+    this.unsentBytes = 0;
+    for (let next = seq + 1; next <= this.lastSeq; next++) {
+      this.unsentBytes += this.buffer.at(next)?.size ?? 0;
+    }
+    void this.pump();
+  }
+
+  detach(): void {
+    this.outlet = undefined;
+    this.buffer.needed = Infinity;
+    this.progress = this.progress?.open();
+  }
+
+  end(): void {
+    for (const unwatch of this.watches) unwatch();
+    this.buffer.clear();
+  }
+
+  private async pump(): Promise<void> {
+    const { outlet, buffer } = this;
+    if (!outlet || this.pumping === outlet) return;
+    this.pumping = outlet;
+    while (this.outlet === outlet && this.sent < buffer.last) {
+      const event = buffer.at(this.sent + 1);
+      if (!event) {
+        outlet.fail(this.eventsLost(this.sent));
+        break;
+      }
+      buffer.needed = ++this.sent;
+      this.unsentBytes -= event.size;
+      await outlet.write({ ...event.draft, event_seq: this.sent });
+      this.progress = this.progress?.open();
+    }
+    if (this.pumping === outlet) this.pumping = undefined;
+  }
+
+  private assertReached(seq: number, field: string): void {
+    if (seq <= this.lastSeq) return;
+    throw invalidRequest(`"${field}" is ${seq}, but the session has had ${this.lastSeq} events.`);
+  }
+
+  private eventsLost(seq: number): ArcpError {
+    const message = `The events from ${seq + 1} to ${this.buffer.dropped} are no longer kept.`;
+    return new ArcpError('RESUME_WINDOW_EXPIRED', message);
+  }
+}

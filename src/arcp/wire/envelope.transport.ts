@@ -1,0 +1,90 @@
+import type { Attributes } from '@opentelemetry/api';
+import { exceedsDepth } from '../../protocol/json.js';
+import { decodeFrame, refusalOfFrame } from '../../server/frame.decoder.js';
+import { citeLimit } from '../../server/limits.js';
+import { traceTransport } from '../../telemetry/traced.transport.js';
+import { RAW_OBJECTS, type Transport } from '../../transport/transport.js';
+import { invalidRequest } from './arcp.error.js';
+import { type Envelope, toEnvelope } from './envelope.js';
+import { readTraceContext, traceIdOf, writeTraceContext } from './trace.fields.js';
+
+interface Settings {
+  readonly maxMessageSize: number;
+  readonly maxDepth: number;
+}
+
+/** Envelopes over any transport. `receive` rejects with an `ArcpError` for one bad frame. */
+export function carryEnvelopes<Frame>(
+  transport: Transport<Frame>,
+  limits: Settings,
+  telemetry = true,
+): Transport<Envelope> {
+  const plain = new EnvelopeTransport(transport as Transport<unknown>, limits);
+  if (!telemetry) return plain;
+  return traceTransport(plain, {
+    name: 'arcp',
+    describe: (envelope) => ({
+      attributes: describe(envelope),
+      parent: readTraceContext(envelope),
+    }),
+    inject(envelope, fields) {
+      const { trace_id, extensions } = writeTraceContext(fields);
+      const isOfJob = envelope.trace_id ?? envelope.type === 'job.submit';
+      return {
+        ...envelope,
+        extensions,
+        ...(isOfJob && { trace_id: envelope.trace_id ?? trace_id }),
+      };
+    },
+  });
+}
+
+class EnvelopeTransport implements Transport<Envelope> {
+  private readonly raw: boolean;
+
+  constructor(
+    private readonly inner: Transport<unknown>,
+    private readonly limits: Settings,
+  ) {
+    this.raw = inner.capabilities?.includes(RAW_OBJECTS) ?? false;
+  }
+
+  get connected(): boolean | undefined {
+    return this.inner.connected;
+  }
+
+  async send(envelope: Envelope): Promise<void> {
+    return this.inner.send(this.raw ? envelope : JSON.stringify(envelope));
+  }
+
+  async receive(): Promise<Envelope | null> {
+    const { limits } = this;
+    let value: unknown;
+    try {
+      const frame = await this.inner.receive();
+      if (frame === null) return null;
+      value = this.raw ? frame : decodeFrame(frame, limits);
+    } catch (error) {
+      const refusal = refusalOfFrame(error, limits);
+      throw refusal ? invalidRequest(refusal.message) : error;
+    }
+    if (!exceedsDepth(value, limits.maxDepth)) return toEnvelope(value);
+    throw invalidRequest(`The envelope nests too deeply: ${citeLimit(limits, 'maxDepth')}.`);
+  }
+
+  async close(): Promise<void> {
+    return this.inner.close();
+  }
+}
+
+/** Never the payload, which may hold a token. */
+function describe({ type, id, session_id, job_id, trace_id, event_seq }: Envelope): Attributes {
+  return {
+    'arcp.type': type,
+    'arcp.id': id,
+    'arcp.session_id': session_id,
+    'arcp.job_id': job_id,
+    'arcp.trace_id': traceIdOf(trace_id),
+    'arcp.event_seq': event_seq,
+  };
+}
