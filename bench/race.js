@@ -18,7 +18,11 @@ export async function race(contenders, { rounds, duration, warmUp, progress }) {
       const runner = { contender, server: await startServer(contender.spec), samples: [] };
       runners.push(runner);
       runner.drive = await createDriver(runner.server, contender);
-      runner.calls = (await runner.drive(warmUp)).count;
+      runner.calls = (await runner.drive(warmUp / 2)).count;
+    }
+    for (const runner of runners) {
+      progress(`warming up ${runner.contender.name} again`);
+      runner.calls += (await runner.drive(warmUp / 2)).count;
     }
     for (let round = 1; round <= rounds; round++) {
       for (const runner of round % 2 ? runners : runners.toReversed()) {
@@ -34,6 +38,8 @@ export async function race(contenders, { rounds, duration, warmUp, progress }) {
 }
 
 async function sample(runner, duration) {
+  // V8 shrinks the heap of a process that idles, so each turn starts with some that is not timed.
+  runner.calls += (await runner.drive(duration / 4)).count;
   const before = await runner.server.probe('cpu');
   const { count, elapsed, p99 } = await runner.drive(duration);
   const cpu = ((await runner.server.probe('cpu')) - before) / count;

@@ -28,7 +28,7 @@ function readArguments() {
     throw new Error(`--${option} must be a whole number above 0.`);
   });
   const names = positionals.length > 0 ? positionals : Object.keys(SUITES);
-  return { names, rounds, duration, warmUp: 3 * duration, only: values.only, out: values.out };
+  return { names, rounds, duration, warmUp: 4 * duration, only: values.only, out: values.out };
 }
 
 /** One line that is rewritten in a terminal. Elsewhere, a line every five seconds. */

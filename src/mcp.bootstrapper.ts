@@ -74,7 +74,7 @@ export class McpBootstrapper
     const { telemetry = true } = options;
     if (telemetry) {
       this.telemetry = new TelemetryInterceptor(core, telemetry === true ? {} : telemetry);
-      core.interceptors.use(this.telemetry);
+      core.interceptors.outermost = this.telemetry;
     }
     for (const interceptor of options.interceptors ?? [])
       core.interceptors.use(await this.resolve(interceptor));

@@ -3,6 +3,7 @@ import { WebSocket } from 'ws';
 import { assertReply, HANDSHAKE, INITIALIZE, INITIALIZED, serialize } from './requests.js';
 
 const NEWLINE = 0x0a;
+const MAX_LINE = 2 ** 20;
 
 /** Many requests in flight on stdio or a WebSocket. Those of one tick go out in one write. */
 export class DuplexConnection {
@@ -20,15 +21,16 @@ export class DuplexConnection {
   static overStdio({ stdin, stdout }, era) {
     const writeAll = (frames) => stdin.write(`${frames.join('\n')}\n`);
     const connection = new DuplexConnection(era, writeAll, () => {});
-    let pieces = [];
+    const line = Buffer.alloc(MAX_LINE);
+    let size = 0;
     stdout.on('data', (chunk) => {
       let start = 0;
       for (let end; (end = chunk.indexOf(NEWLINE, start)) !== -1; start = end + 1) {
-        const piece = chunk.subarray(start, end);
-        connection.#take(pieces.length > 0 ? Buffer.concat([...pieces, piece]) : piece);
-        pieces = [];
+        if (size === 0) connection.#take(chunk.subarray(start, end));
+        else connection.#take(line.subarray(0, size + chunk.copy(line, size, start, end)));
+        size = 0;
       }
-      if (start < chunk.length) pieces.push(chunk.subarray(start));
+      size += chunk.copy(line, size, start);
     });
     return connection;
   }
@@ -80,7 +82,7 @@ export class DuplexConnection {
     const { request } = this.#pending.get(message.id) ?? {};
     if (!request) throw new Error(`Nothing asked for ${bytes.toString('utf8', 0, 300)}`);
     assertReply(request, message, message.id);
-    if (request.repeats) this.#verified.set(message.id, bytes);
+    if (request.repeats) this.#verified.set(message.id, Buffer.from(bytes));
     this.#settle(message.id);
   }
 

@@ -4,12 +4,27 @@ import { listen } from './hosting.js';
 
 const answer = (text) => JSON.stringify(bareReply(JSON.parse(text)));
 
+/** Answers the `text` and `lines` tools. */
+function measure({ id, params: { name, arguments: args } }) {
+  return {
+    jsonrpc: '2.0',
+    id,
+    result: { content: [{ type: 'text', text: `${args[name].length}` }] },
+  };
+}
+
 const FLOORS = {
-  async http({ adapter }) {
+  async http({ adapter, extras }) {
     const { createApp, defineMethod, defineModule, listenOn } = await import('./nest.js');
     const { Body, Controller, HttpCode, Post } = await import('@nestjs/common');
     class Bare {}
-    defineMethod(Bare, 'add', [Post(), HttpCode(200)], [[Object, Body()]], bareReply);
+    defineMethod(
+      Bare,
+      'add',
+      [Post(), HttpCode(200)],
+      [[Object, Body()]],
+      extras ? measure : bareReply,
+    );
     Controller('mcp')(Bare);
     return {
       port: await listenOn(await createApp(defineModule({ controllers: [Bare] }), adapter)),

@@ -35,7 +35,7 @@ export async function createApp(module, adapter) {
   const options = { logger: ['error'] };
   if (adapter !== 'fastify') return NestFactory.create(module, options);
   const { FastifyAdapter } = await import('@nestjs/platform-fastify');
-  return NestFactory.create(module, new FastifyAdapter(), options);
+  return NestFactory.create(module, new FastifyAdapter({ bodyLimit: 8 * 2 ** 20 }), options);
 }
 
 export async function listenOn(app) {

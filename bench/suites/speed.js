@@ -152,16 +152,19 @@ export const SPEED_SUITES = {
   },
 
   size: {
-    title: 'Perch on Fastify with large arguments, one at a time',
+    title: 'Large arguments on Fastify, one at a time',
     contenders: [
-      sized('Text, 400 kB', {}, text(400_000)),
-      sized('Text, 4 MB', {}, text(4_000_000)),
-      sized('2,000 nested DTOs', {}, lines(2000)),
-      sized('20,000 nested DTOs', {}, lines(20_000)),
-    ],
+      ['Perch', perch],
+      ['Bare controller', floor],
+    ].flatMap(([name, spec]) => [
+      sized(`${name}, 400 kB of text`, spec, text(400_000)),
+      sized(`${name}, 4 MB of text`, spec, text(4_000_000)),
+      sized(`${name}, 2,000 objects`, spec, lines(2000)),
+      sized(`${name}, 20,000 objects`, spec, lines(20_000)),
+    ]),
     targets: [
-      ['Text, 4 MB', 'Text, 400 kB', 1 / 12],
-      ['20,000 nested DTOs', '2,000 nested DTOs', 1 / 12],
+      ['Perch, 4 MB of text', 'Perch, 400 kB of text', 1 / 12],
+      ['Perch, 20,000 objects', 'Perch, 2,000 objects', 1 / 12],
     ],
   },
 };

@@ -20,6 +20,11 @@ export function exceedsDepth(value: unknown, limit: number): boolean {
   return false;
 }
 
+/** Parses JSON into data that is safe to share, since no part of it can be changed. */
+export function parseFrozen<Value>(json: string): Value {
+  return JSON.parse(json, (_key, value: unknown) => Object.freeze(value)) as Value;
+}
+
 /** Sets an own property, even one named `__proto__`. */
 export function setMember(target: JsonObject, key: string, value: unknown): void {
   if (key !== '__proto__') {

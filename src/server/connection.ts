@@ -3,14 +3,14 @@ import type { ProtocolError } from '../protocol/errors.js';
 import type { JsonRpcNotification, JsonRpcRequest } from '../protocol/jsonrpc.js';
 import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
 import type { Session } from '../store/session.js';
-import { RAW_OBJECTS, type Transport } from '../transport/transport.js';
+import { RAW_OBJECTS, sendsBytes, type Transport } from '../transport/transport.js';
 import { type Call, cancelled } from './call.js';
 import type { Channel, Origin } from './channel.js';
 import type { Dispatcher } from './dispatcher.js';
 import { decodeFrame, refusalOfFrame } from './frame.decoder.js';
 import { MAX_DELAY } from './limits.js';
 import { createGate, Outbox, type OutboxPool, type Outgoing } from './outbox.js';
-import { serializeOutgoing } from './reply.serializer.js';
+import { encodeOutgoing, serializeOutgoing } from './reply.serializer.js';
 import type { ServerParts } from './server.parts.js';
 
 export interface ConnectionHost extends ServerParts {
@@ -41,8 +41,9 @@ export class Connection implements Channel {
     private readonly origin: Origin,
   ) {
     this.raw = transport.capabilities?.includes(RAW_OBJECTS) ?? false;
+    const encode = sendsBytes(transport) ? encodeOutgoing : serializeOutgoing;
     const sink = {
-      encode: (message: Outgoing) => (this.raw ? message : serializeOutgoing(message)),
+      encode: (message: Outgoing) => (this.raw ? message : encode(message)),
       write: (frame: unknown) => this.write(frame),
       drop: () => void this.close(),
     };
@@ -137,7 +138,9 @@ export class Connection implements Channel {
 
   private write(frame: unknown): Promise<void> {
     try {
-      return this.transport.send(frame);
+      const { transport } = this;
+      const isBytes = Array.isArray(frame) && sendsBytes(transport);
+      return isBytes ? transport.sendBytes(frame as Buffer[]) : transport.send(frame);
     } catch (error) {
       return Promise.reject(error);
     }

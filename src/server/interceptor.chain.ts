@@ -5,8 +5,20 @@ import type { McpEnvelope, McpInterceptor } from './mcp.interceptor.js';
 
 export type Outcome = MaybePromise<JsonRpcReply | undefined>;
 
+type Hook = 'intercept' | 'interceptOutbound';
+
+/** An envelope interceptor that wraps the outcome itself, and so costs a call no Observable. */
+export type DirectInterceptor = Record<
+  Hook,
+  (envelope: McpEnvelope, next: () => Outcome) => Outcome
+> & {
+  readonly enabled: boolean;
+};
+
 /** A server's envelope interceptors, outermost first. */
 export class InterceptorChain {
+  /** Runs around all the others. */
+  outermost: DirectInterceptor | undefined;
   private readonly interceptors: McpInterceptor[] = [];
 
   use(...interceptors: McpInterceptor[]): void {
@@ -14,7 +26,17 @@ export class InterceptorChain {
   }
 
   run<Envelope extends McpEnvelope>(
-    hook: 'intercept' | 'interceptOutbound',
+    hook: Hook,
+    envelope: Envelope,
+    deliver: (envelope: Envelope) => Outcome,
+  ): Outcome {
+    const { outermost } = this;
+    if (!outermost?.enabled) return this.runInner(hook, envelope, deliver);
+    return outermost[hook](envelope, () => this.runInner(hook, envelope, deliver));
+  }
+
+  private runInner<Envelope extends McpEnvelope>(
+    hook: Hook,
     envelope: Envelope,
     deliver: (envelope: Envelope) => Outcome,
   ): Outcome {

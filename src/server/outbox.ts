@@ -51,7 +51,7 @@ export class Outbox<Frame = string> {
     const frame = this.sink.encode(message);
     const taken = this.sink.write(frame);
     if (!isPromise(taken)) return this.backlog;
-    const size = typeof frame === 'string' ? frame.length : 0;
+    const size = sizeOf(frame);
     this.count(1, size);
     taken.then(
       () => this.settle(size),
@@ -107,6 +107,13 @@ export class Outbox<Frame = string> {
     const { maxQueuedMessages, maxQueuedBytes } = this.pool.limits;
     return this.messages >= maxQueuedMessages * factor || this.bytes >= maxQueuedBytes * factor;
   }
+}
+
+/** Of text or pieces of UTF-8. A message that is not serialized counts as nothing. */
+function sizeOf(frame: unknown): number {
+  if (typeof frame === 'string') return frame.length;
+  if (!Array.isArray(frame)) return 0;
+  return frame.reduce((sum: number, piece: Partial<Buffer>) => sum + (piece.length ?? 0), 0);
 }
 
 export interface Gate {

@@ -1,19 +1,27 @@
-import type { JsonObject } from '../protocol/json.js';
+import { type JsonObject, parseFrozen } from '../protocol/json.js';
 import { serializeMessage } from '../protocol/jsonrpc.codec.js';
+import { decodeUtf8 } from '../transport/text.decoder.js';
 import type { Outgoing } from './outbox.js';
 
-const serialized = new WeakMap<object, string>();
+/** The end of each reply that has the result: its JSON and the closing brace. */
+const endings = new WeakMap<object, Buffer>();
 
-/** A frozen copy of a result that many replies will share, serialized once. */
+/** A frozen copy of a result that many replies will share, serialized and encoded once. */
 export function toSharedResult(result: JsonObject): JsonObject {
   const json = JSON.stringify(result);
-  const copy = JSON.parse(json, (_key, value: unknown) => Object.freeze(value)) as JsonObject;
-  serialized.set(copy, json);
+  const copy = parseFrozen<JsonObject>(json);
+  endings.set(copy, Buffer.from(`${json}}`));
   return copy;
 }
 
+/** A message as JSON: as pieces of UTF-8 if it has a shared result, which is then not copied. */
+export function encodeOutgoing(message: Outgoing): string | Buffer[] {
+  const ending = 'result' in message && endings.get(message.result);
+  if (!ending) return serializeMessage(message);
+  return [Buffer.from(`{"jsonrpc":"2.0","id":${JSON.stringify(message.id)},"result":`), ending];
+}
+
 export function serializeOutgoing(message: Outgoing): string {
-  const json = 'result' in message && serialized.get(message.result);
-  if (!json) return serializeMessage(message);
-  return `{"jsonrpc":"2.0","id":${JSON.stringify(message.id)},"result":${json}}`;
+  const encoded = encodeOutgoing(message);
+  return typeof encoded === 'string' ? encoded : encoded.map(decodeUtf8).join('');
 }

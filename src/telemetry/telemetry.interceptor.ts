@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
-import type { CallHandler } from '@nestjs/common';
 import { type Context, context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
-import { type Observable, tap } from 'rxjs';
-import type { JsonRpcNotification, JsonRpcReply, JsonRpcRequest } from '../protocol/jsonrpc.js';
+import type { JsonRpcNotification, JsonRpcRequest } from '../protocol/jsonrpc.js';
+import { attempt } from '../protocol/maybe-promise.js';
 import type { Call } from '../server/call.js';
-import type { McpEnvelope, McpInterceptor } from '../server/mcp.interceptor.js';
+import type { DirectInterceptor, Outcome } from '../server/interceptor.chain.js';
+import type { McpEnvelope } from '../server/mcp.interceptor.js';
 import type { ServerCore } from '../server/server.core.js';
 import { addNetwork, clip } from './attributes.js';
 import { ContentRecorder } from './content.recorder.js';
@@ -22,11 +22,10 @@ const OWN_CONTEXT = Symbol('context');
 
 /** The envelope of an outbound message inherits from the call that it goes out under. */
 type TracedCall = Call & { [OWN_CONTEXT]?: Context };
-type Next = CallHandler<JsonRpcReply | undefined>;
-type Replies = Observable<JsonRpcReply | undefined>;
+type Next = () => Outcome;
 
 /** Gives every request and notification of a server a span and a duration. */
-export class TelemetryInterceptor implements McpInterceptor {
+export class TelemetryInterceptor implements DirectInterceptor {
   private readonly recorder: ContentRecorder;
   private readonly metrics: ServerMetrics;
 
@@ -42,11 +41,11 @@ export class TelemetryInterceptor implements McpInterceptor {
     return this.metrics.follow() || currentTracer() !== undefined;
   }
 
-  intercept(envelope: McpEnvelope, next: Next): Replies {
+  intercept(envelope: McpEnvelope, next: Next): Outcome {
     const call = envelope as TracedCall;
     const { method, params, entry } = call;
     // A response ends the span of the request that it answers.
-    if (call.message && !method && !call.refusal) return next.handle();
+    if (call.message && !method && !call.refusal) return next();
 
     const ambient = context.active();
     const parent = extractContext(hasOwnHttpRequest(call) ? ambient : ROOT_CONTEXT, params._meta);
@@ -69,7 +68,7 @@ export class TelemetryInterceptor implements McpInterceptor {
     return observe(operation, call, next);
   }
 
-  interceptOutbound(envelope: McpEnvelope, next: Next): Replies {
+  interceptOutbound(envelope: McpEnvelope, next: Next): Outcome {
     const call = envelope as TracedCall;
     const message = envelope.message as JsonRpcNotification & Partial<JsonRpcRequest>;
     const ambient = context.active();
@@ -109,18 +108,20 @@ function parentOfOutbound(call: TracedCall, ambient: Context): Context {
   return call.endless ? ROOT_CONTEXT : own;
 }
 
-function observe(operation: Operation, call: Call, next: Next): Replies {
-  const end = (reply?: JsonRpcReply): void => {
-    // Not before now: `initialize` has no session until it is answered.
-    operation.note('mcp.session.id', call.sessionId);
-    operation.end(reply);
-  };
-  const observer = {
-    next: end,
-    error: (error: unknown) => operation.fail(error),
-    finalize: () => operation.end(),
-  };
-  return context.with(operation.context, next.handle, next).pipe(tap(observer));
+function observe(operation: Operation, call: Call, next: Next): Outcome {
+  return attempt(
+    () => context.with(operation.context, next),
+    (reply) => {
+      // Not before now: `initialize` has no session until it is answered.
+      operation.note('mcp.session.id', call.sessionId);
+      operation.end(reply);
+      return reply;
+    },
+    (error) => {
+      operation.fail(error);
+      throw error;
+    },
+  );
 }
 
 function describePeer(operation: Operation, call: Call): void {

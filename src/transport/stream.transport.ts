@@ -68,6 +68,14 @@ export class StreamTransport implements Transport {
     return this.window.room;
   }
 
+  /** @internal */
+  sendBytes(pieces: readonly Buffer[]): Promise<void> {
+    if (!this.window.isOpen) return this.window.room;
+    this.flush();
+    for (const piece of [...pieces, '\n']) this.write(piece);
+    return this.window.room;
+  }
+
   receive(): Promise<string | null> {
     return this.inbox.take();
   }
@@ -77,10 +85,14 @@ export class StreamTransport implements Transport {
   }
 
   private readonly flush = (): void => {
-    const { batch, output } = this;
+    const { batch } = this;
     this.batch = '';
-    if (batch && output.writable && !output.write(batch)) this.window.pause();
+    if (batch) this.write(batch);
   };
+
+  private write(data: string | Buffer): void {
+    if (this.output.writable && !this.output.write(data)) this.window.pause();
+  }
 
   private async release(): Promise<void> {
     const { input, output } = this;

@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { TextDecoder } from 'node:util';
 import { TransportError } from '../protocol/errors.js';
 import { quote } from '../protocol/json.js';
@@ -22,11 +22,10 @@ export function decodeText(bytes: Buffer, charset?: string): string {
 
 /** Never puts U+FFFD in place of what it cannot read. Drops a byte-order mark. */
 export function decodeAs(bytes: Buffer, encoding: string): string {
-  if (encoding === 'utf-8' && isUtf8(bytes))
-    return bytes.toString(
-      'utf8',
-      bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? 3 : 0,
-    );
+  if (encoding === 'utf-8' && isUtf8(bytes)) {
+    const marked = bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf;
+    return decodeUtf8(marked ? bytes.subarray(3) : bytes);
+  }
   try {
     const decoder = new TextDecoder(encoding, { fatal: true });
     // As a stream, since Node's shortcut for whole buffers reads windows-1252 as Latin-1.
@@ -35,4 +34,9 @@ export function decodeAs(bytes: Buffer, encoding: string): string {
     const message = `the bytes are not text in ${quote(encoding)}. Send the message as UTF-8.`;
     throw new TransportError('frame-malformed', message, { cause });
   }
+}
+
+/** For bytes that are known to be valid. ASCII is only copied, which is many times quicker. */
+export function decodeUtf8(bytes: Buffer): string {
+  return bytes.toString(isAscii(bytes) ? 'latin1' : 'utf8');
 }

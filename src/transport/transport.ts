@@ -30,3 +30,13 @@ export interface Transport<Frame = string> {
 
 export const RAW_OBJECTS = 'raw-objects';
 export const IN_PROCESS = 'in-process';
+
+/** A transport that can also send a frame that is in UTF-8 already, and is on one line. */
+export interface ByteSender {
+  sendBytes(pieces: readonly Buffer[]): Promise<void>;
+}
+
+/** Not true of a subclass, whose own `send` must see every frame. */
+export function sendsBytes(transport: object): transport is ByteSender {
+  return Object.hasOwn(Object.getPrototypeOf(transport) ?? {}, 'sendBytes');
+}

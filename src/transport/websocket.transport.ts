@@ -2,6 +2,7 @@ import { TransportError } from '../protocol/errors.js';
 import { FrameQueue, frameTooLarge, MAX_FRAME_SIZE, SendWindow } from './frame.queue.js';
 import { EXCERPT_SIZE } from './line.splitter.js';
 import type { FrameOptions } from './stream.transport.js';
+import { decodeUtf8 } from './text.decoder.js';
 import type { Transport } from './transport.js';
 
 const CONNECTING = 0;
@@ -10,6 +11,7 @@ const CLOSED = 3;
 /** Normal closure, going away, and a close frame with no code. */
 const ORDERLY = [1000, 1001, 1005];
 
+const AS_TEXT = { binary: false };
 /** Unsent bytes at which `send` starts to wait. */
 const HIGH_WATER = 64 * 1024;
 /** How long `close` waits for the peer's part of the closing handshake. */
@@ -19,7 +21,11 @@ const CLOSE_TIMEOUT = 5_000;
 export interface WebSocketLike {
   readonly readyState: number;
   readonly bufferedAmount: number;
-  send(data: string, written?: (error?: Error) => void): void;
+  send(
+    data: string | Buffer,
+    options: { binary: boolean },
+    written?: (error?: Error) => void,
+  ): void;
   ping(): void;
   pause(): void;
   resume(): void;
@@ -47,7 +53,7 @@ export class WebSocketTransport implements Transport {
   private readonly gone: Promise<void>;
   private readonly heartbeat: NodeJS.Timeout | undefined;
   /** What was sent before the socket opened. */
-  private readonly early: string[] = [];
+  private readonly early: (string | Buffer)[] = [];
   private failure: TransportError | undefined;
   private heard = true;
   private paused = false;
@@ -91,10 +97,12 @@ export class WebSocketTransport implements Transport {
   }
 
   send(frame: string): Promise<void> {
-    if (!this.connected) this.window.close();
-    else if (this.socket.readyState === CONNECTING) this.early.push(frame);
-    else this.write(frame);
-    return this.window.room;
+    return this.queue(frame);
+  }
+
+  /** @internal */
+  sendBytes(pieces: readonly Buffer[]): Promise<void> {
+    return this.queue(Buffer.concat(pieces));
   }
 
   receive(): Promise<string | null> {
@@ -110,12 +118,19 @@ export class WebSocketTransport implements Transport {
     clearTimeout(deadline);
   }
 
-  private write(frame: string): void {
+  private queue(frame: string | Buffer): Promise<void> {
+    if (!this.connected) this.window.close();
+    else if (this.socket.readyState === CONNECTING) this.early.push(frame);
+    else this.write(frame);
+    return this.window.room;
+  }
+
+  private write(frame: string | Buffer): void {
     const { socket, window } = this;
     this.cork();
-    if (socket.bufferedAmount + frame.length < HIGH_WATER) return socket.send(frame);
+    if (socket.bufferedAmount + frame.length < HIGH_WATER) return socket.send(frame, AS_TEXT);
     window.pause();
-    socket.send(frame, () => {
+    socket.send(frame, AS_TEXT, () => {
       // A peer that takes what we send is alive, even if our ping is queued behind it.
       this.heard = true;
       if (socket.bufferedAmount < HIGH_WATER) window.resume();
@@ -166,6 +181,6 @@ export class WebSocketTransport implements Transport {
 function toFrame(data: Buffer, isBinary: boolean, limit: number): string | TransportError {
   if (isBinary)
     return new TransportError('frame-malformed', 'send JSON in a text frame, not a binary one.');
-  if (data.length <= limit) return data.toString();
+  if (data.length <= limit) return decodeUtf8(data);
   return frameTooLarge(limit, `${data.subarray(0, EXCERPT_SIZE)}…${data.subarray(-EXCERPT_SIZE)}`);
 }

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import { brotliDecompressSync, gunzipSync, inflateSync } from 'node:zlib';
@@ -20,41 +21,43 @@ const DECOMPRESSORS = new Map([
 ]);
 
 /**
- * Reads a body as JSON. It never rejects: what is wrong comes as a `ProtocolError` in the body's
+ * Reads a body as JSON, and calls `done` once. What is wrong comes as a `ProtocolError` in the body's
  * place, so that the refusal takes the same way through middleware as any other request.
  */
 export function readBody(
   stream: Readable,
   headers: IncomingHttpHeaders,
   limits: SizeLimit,
-): Promise<unknown> {
-  return new Promise((resolve) => {
-    let chunks: Buffer[] = [];
-    let size = 0;
-    // The rest is read and dropped: a client may not listen until it has sent everything.
-    const refuse = (error: ProtocolError): void => {
-      chunks = [];
-      size = Infinity;
-      resolve(error);
-    };
-    const type = headers['content-type'];
-    if (type !== 'application/json' && !JSON_TYPE.test(type ?? '')) {
-      refuse(new HttpRefusal(415, `Content-Type must be application/json, not ${quote(type)}.`));
-    } else if (Number(headers['content-length']) > limits.maxMessageSize) {
-      refuse(messageTooLarge(limits));
-    }
-    stream.on('data', (chunk: Buffer) => {
-      if (size === Infinity) return;
-      if ((size += chunk.length) > limits.maxMessageSize) refuse(messageTooLarge(limits));
-      else chunks.push(chunk);
-    });
-    stream.on('error', () => refuse(new HttpRefusal(400, 'The body was cut short.')));
-    stream.on('end', () => {
-      if (size === Infinity) return;
-      const bytes = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, size);
-      chunks = [];
-      resolve(parseBody(bytes, headers, limits));
-    });
+  done: (body: unknown) => void,
+): void {
+  // The stream's events come outside the AsyncLocalStorage scope that the request came in.
+  const scope = new AsyncResource('McpBody');
+  let chunks: Buffer[] = [];
+  let size = 0;
+  // After a refusal the rest is read and dropped: a client may not listen until it has sent all.
+  const finish = (body: unknown): void => {
+    if (size === Infinity) return;
+    chunks = [];
+    size = Infinity;
+    scope.runInAsyncScope(done, undefined, body);
+  };
+
+  const type = headers['content-type'];
+  if (type !== 'application/json' && !JSON_TYPE.test(type ?? '')) {
+    finish(new HttpRefusal(415, `Content-Type must be application/json, not ${quote(type)}.`));
+  } else if (Number(headers['content-length']) > limits.maxMessageSize) {
+    finish(messageTooLarge(limits));
+  }
+  stream.on('data', (chunk: Buffer) => {
+    if (size === Infinity) return;
+    if ((size += chunk.length) > limits.maxMessageSize) finish(messageTooLarge(limits));
+    else chunks.push(chunk);
+  });
+  stream.on('error', () => finish(new HttpRefusal(400, 'The body was cut short.')));
+  stream.on('end', () => {
+    if (size === Infinity) return;
+    const bytes = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, size);
+    finish(parseBody(bytes, headers, limits));
   });
 }
 

@@ -46,7 +46,7 @@ function readAhead(req: Request, limits: SizeLimit, next: () => void): void {
     }
     next();
   };
-  if (!req.readableEnded) return void readBody(req, req.headers, limits).then(accept);
+  if (!req.readableEnded) return readBody(req, req.headers, limits, accept);
   // A serverless runtime, or an outer Express application, has read it already.
   const { body } = req;
   const unparsed = typeof body === 'string' || Buffer.isBuffer(body);

@@ -17,11 +17,15 @@ interface Reply {
   code(status: number): Reply;
   headers(headers: HeaderFields): Reply;
   getHeaders(): Record<string, string | string[] | number | undefined>;
-  send(body?: string): unknown;
+  send(body?: string | Buffer): unknown;
   hijack(): unknown;
 }
 
-type Parser = (request: Request, payload: Readable) => Promise<unknown>;
+type Parser = (
+  request: Request,
+  payload: Readable,
+  done: (error: null, body: unknown) => void,
+) => void;
 
 export interface FastifyApp {
   hasRoute(route: { method: string; url: string }): boolean;
@@ -56,11 +60,11 @@ export function mountOnFastify(
   // In a scope of its own, the parser and its limit apply to this route alone.
   app.register(async (scope) => {
     scope.removeAllContentTypeParsers();
-    scope.addContentTypeParser('*', ({ raw }, payload) => {
+    scope.addContentTypeParser('*', ({ raw }, payload, done) => {
       // A plugin that replaces the stream has decompressed it.
       const headers =
         payload === raw ? raw.headers : { 'content-type': raw.headers['content-type'] };
-      return readBody(payload, headers, limits);
+      readBody(payload, headers, limits, (body) => done(null, body));
     });
     scope.route({ method, url, handler, exposeHeadRoute: false });
   });
@@ -86,7 +90,7 @@ class FastifyExchange implements HttpExchange {
     this.body = this.req.method === 'POST' ? body : undefined;
   }
 
-  send(status: number, headers: HeaderFields, body?: string): void {
+  send(status: number, headers: HeaderFields, body?: string | Buffer): void {
     if (!this.response.sent) this.response.code(status).headers(headers).send(body);
   }
 

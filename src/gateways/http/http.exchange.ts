@@ -12,7 +12,7 @@ export interface HttpExchange {
   /** The parsed body of a POST, or the `ProtocolError` that reading it gave. */
   readonly body: unknown;
   /** Does nothing if a guard has answered already. */
-  send(status: number, headers: HeaderFields, body?: string): void;
+  send(status: number, headers: HeaderFields, body?: string | Buffer): void;
   /** Takes `res` from the framework, with the headers that were set so far. */
   takeOver(): void;
 }
@@ -41,7 +41,7 @@ export class NodeExchange implements HttpExchange {
     this.response = res;
   }
 
-  send(status: number, headers: HeaderFields, body?: string): void {
+  send(status: number, headers: HeaderFields, body?: string | Buffer): void {
     const { res } = this;
     if (res.headersSent) return;
     res.statusCode = status;

@@ -8,7 +8,7 @@ import type { McpTransportName } from '../../registry/mcp-context.js';
 import type { Call } from '../../server/call.js';
 import { NO_CHANNEL, type Origin } from '../../server/channel.js';
 import { toProtocolError } from '../../server/error.mapper.js';
-import { serializeOutgoing } from '../../server/reply.serializer.js';
+import { encodeOutgoing } from '../../server/reply.serializer.js';
 import type { ServerCore } from '../../server/server.core.js';
 import { inBackground } from '../../server/signal.bus.js';
 import type { HeaderFields, HttpExchange } from './http.exchange.js';
@@ -78,7 +78,8 @@ export class HttpGate {
       if (error.code === ErrorCode.UNAVAILABLE) headers['retry-after'] = '1';
     }
     if (this.core.closing && exchange.req.httpVersionMajor === 1) headers.connection = 'close';
-    exchange.send(status, headers, serializeOutgoing(reply));
+    const body = encodeOutgoing(reply);
+    exchange.send(status, headers, typeof body === 'string' ? body : Buffer.concat(body));
   }
 
   /** The endpoint's public URL, as configured or as this request shows it. */

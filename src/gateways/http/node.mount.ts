@@ -23,12 +23,13 @@ export function mountOnNode(
       (req: IncomingMessage & { body?: unknown }, res: ServerResponse) => {
         const point = byPath.get(pathOf(req));
         if (!point) return false;
-        const body = req.method === 'POST' ? readBody(req, req.headers, limits) : Promise.resolve();
-        void body.then((value) => {
+        const handle = (body?: unknown): void => {
           // Guards written for Express and Fastify expect these.
-          Object.assign(req, { body: value, params: {}, query: {}, ip: req.socket.remoteAddress });
-          point.handle(new NodeExchange(req, res, value));
-        });
+          Object.assign(req, { body, params: {}, query: {}, ip: req.socket.remoteAddress });
+          point.handle(new NodeExchange(req, res, body));
+        };
+        if (req.method === 'POST') readBody(req, req.headers, limits, handle);
+        else handle();
         return true;
       },
     ),

@@ -42,9 +42,7 @@ export class Constraint {
       const indexed = rule.name === 'arrayUnique' && Array.isArray(value);
       return validator.validate(indexed ? IndexedArray.from(value) : value, args);
     }
-    const verdicts = Array.from(value.values(), (item) => validator.validate(item, args));
-    if (!verdicts.some(isPromise)) return verdicts.every(Boolean);
-    return Promise.all(verdicts).then((settled) => settled.every(Boolean));
+    return allPass(value.values(), validator, args);
   }
 
   /** Whether the value is known to fail, whatever object it is in. No user's code is run. */
@@ -75,6 +73,16 @@ export class Constraint {
     const { propertyName: property, constraints } = this.rule;
     return { targetName: this.targetName, property, object, value, constraints };
   }
+}
+
+function allPass(
+  items: Iterable<unknown>,
+  validator: ValidatorConstraintInterface,
+  args: ValidationArguments,
+): MaybePromise<boolean> {
+  const verdicts = Array.from(items, (item) => validator.validate(item, args));
+  if (!verdicts.some(isPromise)) return verdicts.every(Boolean);
+  return Promise.all(verdicts).then((settled) => settled.every(Boolean));
 }
 
 /**

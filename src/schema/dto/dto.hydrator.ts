@@ -35,15 +35,7 @@ function hydrateValue(shape: Shape, value: unknown, findings: Findings): unknown
   const { kind, items, union } = shape;
   if (kind === 'date' && typeof value === 'string') return new Date(value);
   if (items && typeof value === 'object' && value !== null && fitsType(shape, value)) {
-    const make = (item: unknown, step: string | number): unknown => {
-      findings.trail.push(step);
-      const member = hydrateValue(items, item, findings);
-      findings.trail.pop();
-      return member;
-    };
-    if (kind === 'map')
-      return new Map(Object.entries(value).map(([key, item]) => [key, make(item, key)]));
-    if (Array.isArray(value)) return kind === 'set' ? new Set(value.map(make)) : value.map(make);
+    if (kind === 'map' || Array.isArray(value)) return hydrateItems(kind, items, value, findings);
   }
   if (!isJsonObject(value)) return copyJson(value);
   const model = shape.model ?? union?.models.get(value[union.tag]);
@@ -56,6 +48,24 @@ function hydrateValue(shape: Shape, value: unknown, findings: Findings): unknown
   );
   if (union.keepsTag) instance[union.tag] ??= value[union.tag];
   return instance;
+}
+
+function hydrateItems(
+  kind: Shape['kind'],
+  items: Shape,
+  value: object,
+  findings: Findings,
+): unknown {
+  const make = (item: unknown, step: string | number): unknown => {
+    findings.trail.push(step);
+    const member = hydrateValue(items, item, findings);
+    findings.trail.pop();
+    return member;
+  };
+  if (kind === 'map')
+    return new Map(Object.entries(value).map(([key, item]) => [key, make(item, key)]));
+  const made = (value as unknown[]).map(make);
+  return kind === 'set' ? new Set(made) : made;
 }
 
 function transform(

@@ -32,12 +32,16 @@ function validateObject(
     const { shape, conditions } = property;
     const value = object[property.key];
     if (property.skipsMissing && (value === undefined || value === null)) continue;
-    if (conditions.length > 0 && !conditions.every((holds) => holds(object, value))) continue;
+    if (conditions.length > 0 && !applies(property, object, value)) continue;
     findings.trail.push(property.name);
     applyConstraints(property, object, value, findings, pending);
     if (shape.kind !== 'json') validateMembers(shape, value, findings, pending);
     findings.trail.pop();
   }
+}
+
+function applies({ conditions }: Property, object: JsonObject, value: unknown): boolean {
+  return conditions.every((holds) => holds(object, value));
 }
 
 function applyConstraints(
@@ -53,15 +57,21 @@ function applyConstraints(
     if (faulty && !(constraint.builtIn && constraint.worded)) continue;
     const verdict = constraint.passes(object, value);
     if (isPromise(verdict)) {
-      const trail = [...findings.trail];
-      const settle = (passed: boolean): void => {
-        if (!passed) findings.add(constraint.explain(object, value, property.name), trail);
-      };
-      pending.push(Promise.resolve(verdict).then(settle));
+      const explain = constraint.explain.bind(constraint, object, value, property.name);
+      pending.push(awaitVerdict(verdict, explain, findings));
     } else if (!verdict) {
       findings.add(constraint.explain(object, value, property.name));
     }
   }
+}
+
+async function awaitVerdict(
+  verdict: Promise<boolean>,
+  explain: () => string,
+  findings: Findings,
+): Promise<void> {
+  const trail = [...findings.trail];
+  if (!(await verdict)) findings.add(explain(), trail);
 }
 
 function validateMembers(
@@ -76,9 +86,11 @@ function validateMembers(
     items.kind !== 'json' &&
     (Array.isArray(value) || value instanceof Set || value instanceof Map)
   ) {
-    for (const [step, item] of (value instanceof Set ? [...value] : value).entries()) {
+    const keys = value instanceof Map ? value.keys() : undefined;
+    let index = 0;
+    for (const item of value.values()) {
       if (findings.full) return;
-      findings.trail.push(step);
+      findings.trail.push(keys ? (keys.next().value as string) : index++);
       validateMembers(items, item, findings, pending);
       findings.trail.pop();
     }

@@ -4,6 +4,7 @@ import type { CacheHint } from '../../protocol/mcp.types.js';
 import type { Entry, TemplateEntry } from '../../registry/entry.js';
 import type { Call } from '../call.js';
 import { invalidParams } from '../error.mapper.js';
+import { RecentValues } from '../recent-values.js';
 import { toSharedResult } from '../reply.serializer.js';
 import { cacheFields, completeResult, translateDefinition } from '../revision.translator.js';
 import type { ServerParts } from '../server.parts.js';
@@ -27,7 +28,7 @@ interface Snapshot {
   readonly restricted: readonly Entry[];
   /** The templates whose resources belong in this list. */
   readonly listing: readonly TemplateEntry[];
-  readonly pages: Map<string, JsonObject>;
+  readonly pages: RecentValues<JsonObject>;
 }
 
 class ListMethod implements Method {
@@ -61,9 +62,7 @@ class ListMethod implements Method {
       }
       const view = seen.map((shown) => (shown ? '1' : '0')).join('');
       const key = `${call.revision.version} ${hint.cacheScope} ${offset} ${view}`;
-      return remember(pages, key, () =>
-        toSharedResult(this.page(call, definitions(), offset, hint)),
-      );
+      return pages.get(key, () => toSharedResult(this.page(call, definitions(), offset, hint)));
     });
   }
 
@@ -75,7 +74,7 @@ class ListMethod implements Method {
       entries,
       restricted: entries.filter((entry) => access.isRestricted(entry)),
       listing: templates.filter((entry) => entry.options.list),
-      pages: new Map(),
+      pages: new RecentValues(MAX_CACHED_PAGES),
     };
   }
 
@@ -106,15 +105,6 @@ class ListMethod implements Method {
     }
     return instances.flat();
   }
-}
-
-/** Keeps the most recently used values. */
-function remember<Value>(cache: Map<string, Value>, key: string, create: () => Value): Value {
-  const value = cache.get(key) ?? create();
-  cache.delete(key);
-  if (cache.size >= MAX_CACHED_PAGES) cache.delete(cache.keys().next().value as string);
-  cache.set(key, value);
-  return value;
 }
 
 /** A cursor holds only a position, so any replica can read it. */
