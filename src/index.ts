@@ -9,7 +9,7 @@ export type { McpLimits } from './server/limits.js';
 
 export { McpMethod, Prompt, Resource, Tool } from './decorators/entry.decorators.js';
 export { getMcpServerToken, InjectMcpServer } from './decorators/inject-server.decorator.js';
-export { type ArgOptions, Args, Ctx } from './decorators/parameter.decorators.js';
+export { Args, Ctx } from './decorators/parameter.decorators.js';
 export { Scopes } from './decorators/scopes.decorator.js';
 export type {
   PromptOptions,
@@ -17,7 +17,7 @@ export type {
   TaskOptions,
   ToolOptions,
 } from './registry/entry.options.js';
-export { Describe, type DescribeOptions } from './schema/describe.decorator.js';
+export { Describe } from './schema/describe.decorator.js';
 
 export type { McpAuth } from './auth/mcp-auth.js';
 export { McpExecutionContext } from './discovery/mcp-execution-context.js';
@@ -33,12 +33,8 @@ export {
   type McpAuditRecord,
 } from './server/audit.interceptor.js';
 export type { McpEnvelope, McpInterceptor } from './server/mcp.interceptor.js';
-export type { McpTelemetryOptions, McpToolContent } from './telemetry/telemetry.options.js';
-export {
-  type FrameTrace,
-  traceTransport,
-  type TraceTransportOptions,
-} from './telemetry/traced.transport.js';
+export type { McpTelemetryOptions } from './telemetry/telemetry.options.js';
+export { traceTransport, type TraceTransportOptions } from './telemetry/traced.transport.js';
 
 export type { ListenOptions, McpListener } from './gateways/http/standalone.server.js';
 export { type AcceptOptions, type McpConnection, McpServer } from './mcp.server.js';
@@ -46,6 +42,6 @@ export { serveHttp, type ServeOptions, serveStdio } from './serve.js';
 
 export { MemoryTransport } from './transport/memory.transport.js';
 export { MessagePortTransport } from './transport/message-port.transport.js';
-export { type FrameOptions, StreamTransport } from './transport/stream.transport.js';
+export { StreamTransport } from './transport/stream.transport.js';
 export type { Transport } from './transport/transport.js';
-export { type WebSocketOptions, WebSocketTransport } from './transport/websocket.transport.js';
+export { WebSocketTransport } from './transport/websocket.transport.js';

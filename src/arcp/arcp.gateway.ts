@@ -2,9 +2,9 @@ import type { Route } from '../gateways/http/http.exchange.js';
 import { OriginPolicy } from '../gateways/http/origin.policy.js';
 import type { SocketServer } from '../gateways/websocket/socket.server.js';
 import { isUpgrade } from '../gateways/websocket/upgrade.router.js';
-import { ArcpError } from './wire/arcp.error.js';
 import type { ArcpModuleOptions } from './arcp.options.js';
 import type { RuntimeCore } from './runtime/runtime.core.js';
+import { ArcpError } from './wire/arcp.error.js';
 
 /** ARCP over WebSocket. The token comes in the hello, so an upgrade needs none. */
 export function createSocketRoute(

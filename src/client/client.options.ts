@@ -15,7 +15,7 @@ import type {
 import type { ProtocolVersion } from '../protocol/revisions.js';
 import type { McpTelemetryOptions } from '../telemetry/telemetry.options.js';
 import type { Task } from '../protocol/task.types.js';
-import type { Transport } from '../transport/transport.js';
+import type { AnyTransport } from '../transport/transport.js';
 import type { BackoffOptions } from './connection/backoff.js';
 import type { OAuthOptions } from './oauth/oauth.options.js';
 
@@ -97,9 +97,6 @@ export interface McpTransports {
   http: HttpOptions;
   websocket: RemoteOptions;
 }
-
-/** A transport of text or of raw objects. */
-export type AnyTransport = Transport | Transport<unknown>;
 
 /** Where the server is, and how to talk to it. Only a name or a function can reconnect. */
 export type McpClientConfig = McpClientOptions &

@@ -1,7 +1,7 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { isJsonObject, type JsonObject, quote } from '../protocol/json.js';
 import { findRevision, SUPPORTED_VERSIONS } from '../protocol/revisions.js';
-import type { AnyTransport } from './client.options.js';
+import type { AnyTransport } from '../transport/transport.js';
 import { transportNames } from './connectors/connector.registry.js';
 
 /** The faults of one option. Values are never quoted, since many are secret. */

@@ -1,7 +1,5 @@
 export { ErrorCode, McpResponse, ProtocolError, TransportError } from '../protocol/index.js';
 export type {
-  BearerToken,
-  HttpOptions,
   InputHandler,
   McpClientConfig,
   McpClientOptions,
@@ -9,9 +7,7 @@ export type {
   McpMiddleware,
   McpTransports,
   Progress,
-  RemoteOptions,
   RequestOptions,
-  StdioOptions,
 } from './client.options.js';
 export type { CompletionRequest, ListOptions, LogMessage, ToolEvent } from './client.types.js';
 export type { BackoffOptions } from './connection/backoff.js';

@@ -8,10 +8,9 @@ import {
   type OnApplicationShutdown,
   type Provider,
 } from '@nestjs/common';
-import { ModuleRef } from '@nestjs/core';
-import { getMcpServerToken } from '../decorators/inject-server.decorator.js';
-import type { McpServer } from '../mcp.server.js';
+import { ModulesContainer } from '@nestjs/core';
 import { quote } from '../protocol/json.js';
+import { findServer } from '../server.locator.js';
 import type { McpClientConfig, McpClientOptions } from './client.options.js';
 import { messageOf } from './connection/failures.js';
 import { inProcess, type McpCaller } from './in-process.js';
@@ -61,7 +60,7 @@ export class McpClientModule extends ConfigurableModuleClass {}
 function providersFor(name: string | undefined): Provider[] {
   const token = getMcpClientToken(name);
   return [
-    { provide: token, inject: [OPTIONS, ModuleRef], useFactory: createClient },
+    { provide: token, inject: [OPTIONS, ModulesContainer], useFactory: createClient },
     {
       provide: 'perch-mcp:client-lifecycle',
       inject: [token],
@@ -72,12 +71,14 @@ function providersFor(name: string | undefined): Provider[] {
   ];
 }
 
-function createClient(options: McpClientModuleOptions, moduleRef: ModuleRef): McpClient {
+function createClient(options: McpClientModuleOptions, modules: ModulesContainer): McpClient {
   if (options?.transport !== 'in-process') return new McpClient(options);
   const { server, auth, headers, user, ...rest } = options;
   // Looked up on first use: the server's own providers may inject this client.
-  const find = (): McpServer => moduleRef.get(getMcpServerToken(server), { strict: false });
-  return new McpClient({ ...rest, transport: () => inProcess(find(), { auth, headers, user })() });
+  return new McpClient({
+    ...rest,
+    transport: () => inProcess(findServer(modules, server), { auth, headers, user })(),
+  });
 }
 
 function lifecycleOf(

@@ -15,8 +15,8 @@ import type {
 } from '../protocol/mcp.types.js';
 import type { ProtocolVersion } from '../protocol/revisions.js';
 import { ClientTelemetry } from '../telemetry/client.telemetry.js';
+import type { AnyTransport } from '../transport/transport.js';
 import type {
-  AnyTransport,
   BearerToken,
   McpClientConfig,
   McpClientOptions,

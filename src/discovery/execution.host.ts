@@ -1,4 +1,5 @@
 import type { ContextType, ExecutionContext, Type } from '@nestjs/common';
+import { nothing } from '../protocol/maybe-promise.js';
 import type { Callable, Invocation, Target } from '../registry/entry.js';
 import { CapturedResponse } from './captured.response.js';
 
@@ -79,5 +80,3 @@ export class ExecutionHost implements ExecutionContext {
     return new ExecutionHost(this.subject, this.call, this.target, response);
   }
 }
-
-function nothing(): void {}

@@ -27,3 +27,6 @@ export function attempt<T, U>(
     return onError(error);
   }
 }
+
+/** The continuation of a step whose outcome does not matter. */
+export function nothing(): void {}

@@ -21,7 +21,7 @@ export class RedisStore implements McpStore {
     assertRedisOptions(options ?? {});
   }
 
-  /** Called by the server. It does not wait for Redis, so an application can start without it. */
+  /** @internal It does not wait for Redis, so an application can start without it. */
   open(context: StoreContext): OpenStore {
     const { name, limits } = context;
     const redis = new RedisConnection(this.options, name);

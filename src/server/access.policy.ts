@@ -3,7 +3,7 @@ import { hasScopes } from '../auth/mcp-auth.js';
 import { insufficientScope, missingToken } from '../auth/resource-server.js';
 import { ErrorCode } from '../protocol/error-code.js';
 import { ProtocolError } from '../protocol/errors.js';
-import { andThen, attempt, type MaybePromise } from '../protocol/maybe-promise.js';
+import { andThen, attempt, type MaybePromise, nothing } from '../protocol/maybe-promise.js';
 import type { Binder, Entry, Handler, Target } from '../registry/entry.js';
 import type { Call } from './call.js';
 import { isDisclosable, notFound, report } from './error.mapper.js';
@@ -115,5 +115,3 @@ export class AccessPolicy {
     assertParamHeaders(origin.headers, entry.mirrored, args);
   }
 }
-
-function nothing(): void {}

@@ -23,7 +23,7 @@ import { citeLimit, DEFAULT_LIMITS, type McpLimits, resolveLimits } from './limi
 import { Messenger } from './messenger.js';
 import type { OutboxPool } from './outbox.js';
 import { serverMetaOf } from './revision.translator.js';
-import type { ServerOptions } from './server.options.js';
+import { assertIdentity, type ServerOptions } from './server.options.js';
 import { SessionManager } from './session.manager.js';
 import { SignalBus } from './signal.bus.js';
 import { TaskManager } from './tasks/task.manager.js';
@@ -109,10 +109,8 @@ export class ServerCore implements ConnectionHost {
 }
 
 function assertOptions(options: ServerOptions): void {
-  const { name, version, store, secret, cache, extensions, runTasks } = options;
-  for (const [option, value] of Object.entries({ name, version })) {
-    if (typeof value !== 'string' || !value) throw new Error(`"${option}" must be a string.`);
-  }
+  const { store, secret, cache, extensions, runTasks } = options;
+  assertIdentity(options);
   if (store?.shared && secret === undefined) {
     throw new Error(
       'A shared store needs a "secret", so that each replica can open what another sealed. Give ' +

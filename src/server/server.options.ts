@@ -36,3 +36,9 @@ export interface ServerOptions extends Implementation {
   runTasks?: boolean;
   limits?: Partial<McpLimits>;
 }
+
+export function assertIdentity({ name, version }: Implementation): void {
+  for (const [option, value] of Object.entries({ name, version })) {
+    if (typeof value !== 'string' || !value) throw new Error(`"${option}" must be a string.`);
+  }
+}

@@ -7,7 +7,7 @@ import type { TaskStore } from './task.js';
 export interface McpStore {
   /** Whether several processes see the same data. They then need the same `secret` too. */
   readonly shared: boolean;
-  /** Called once by each server that is given the store. */
+  /** @internal Called once by each server that is given the store. */
   open(context: StoreContext): OpenStore;
 }
 

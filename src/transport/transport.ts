@@ -28,6 +28,9 @@ export interface Transport<Frame = string> {
   readonly capabilities?: readonly string[];
 }
 
+/** A transport of text or of raw objects. */
+export type AnyTransport = Transport | Transport<unknown>;
+
 export const RAW_OBJECTS = 'raw-objects';
 export const IN_PROCESS = 'in-process';
 

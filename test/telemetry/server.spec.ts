@@ -306,7 +306,7 @@ describe('a server', () => {
   it('stays out of the chain until an SDK is registered, even after it has started', async () => {
     const app = await start();
     const peer = await inMemory(app, { version: HANDSHAKE });
-    expect(app.server.core.interceptors['interceptors'][0].enabled).toBe(false);
+    expect(app.server.core.interceptors.outermost.enabled).toBe(false);
     const sdk = registerSdk();
     await peer.call('echo');
     expect(sdk.named('tools/call echo')).toHaveLength(1);

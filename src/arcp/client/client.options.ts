@@ -1,8 +1,6 @@
 import type { BackoffOptions } from '../../client/connection/backoff.js';
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
-import type { Transport } from '../../transport/transport.js';
-
-type AnyTransport = Transport<string> | Transport<unknown>;
+import type { AnyTransport } from '../../transport/transport.js';
 
 /**
  * Where a runtime is: a `ws:` or `wss:` URL, a function that opens a transport, or one transport.

@@ -1,5 +1,4 @@
-import type { JsonObject } from '../../protocol/json.js';
-import { isJsonObject } from '../../protocol/json.js';
+import { isJsonObject, type JsonObject } from '../../protocol/json.js';
 import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
 import { type Envelope, FEATURES } from '../wire/envelope.js';
 import { authenticate, type Caller } from './caller.js';

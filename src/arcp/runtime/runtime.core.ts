@@ -1,5 +1,6 @@
 import { resolveLimits } from '../../server/limits.js';
 import type { ServerCore } from '../../server/server.core.js';
+import { assertIdentity } from '../../server/server.options.js';
 import type { Transport } from '../../transport/transport.js';
 import type { ArcpModuleOptions } from '../arcp.options.js';
 import { carryEnvelopes } from '../wire/envelope.transport.js';
@@ -27,10 +28,7 @@ export class RuntimeCore implements RuntimeParts {
     readonly options: ArcpModuleOptions,
     readonly findTools: () => ServerCore,
   ) {
-    const { name, version } = options;
-    for (const [option, value] of Object.entries({ name, version })) {
-      if (typeof value !== 'string' || !value) throw new Error(`"${option}" must be a string.`);
-    }
+    assertIdentity(options);
     if (typeof options.authenticate !== 'function') {
       throw new Error('"authenticate" must be a function that gives the principal of a token.');
     }

@@ -1,7 +1,7 @@
 import { quote } from '../../protocol/json.js';
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
-import type { Transport } from '../../transport/transport.js';
-import type { AnyTransport, McpClientConfig } from '../client.options.js';
+import type { AnyTransport, Transport } from '../../transport/transport.js';
+import type { McpClientConfig } from '../client.options.js';
 import type { Connector } from '../connection/channel.js';
 import { asTransportError } from '../connection/failures.js';
 import { TransportChannel } from '../connection/transport.channel.js';

@@ -1,4 +1,4 @@
-import { attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
+import { attempt, type MaybePromise, nothing } from '../../protocol/maybe-promise.js';
 import { findRevision } from '../../protocol/revisions.js';
 import { type Call, cancelled } from '../../server/call.js';
 import type { Channel } from '../../server/channel.js';
@@ -110,5 +110,3 @@ export class HttpChannel implements Channel, Beating {
     for (const call of this.calls) if (!call.finished) call.abort(cancelled(cause));
   }
 }
-
-function nothing(): void {}

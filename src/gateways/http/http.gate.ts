@@ -3,7 +3,7 @@ import { missingToken, type ResourceServer } from '../../auth/resource-server.js
 import { ErrorCode } from '../../protocol/error-code.js';
 import { isJsonObject } from '../../protocol/json.js';
 import type { JsonRpcReply } from '../../protocol/jsonrpc.js';
-import { andThen, attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
+import { andThen, attempt, type MaybePromise, nothing } from '../../protocol/maybe-promise.js';
 import type { McpTransportName } from '../../registry/mcp-context.js';
 import type { Call } from '../../server/call.js';
 import { NO_CHANNEL, type Origin } from '../../server/channel.js';
@@ -155,5 +155,3 @@ function preflight({ req }: HttpExchange): HeaderFields {
     'access-control-max-age': '600',
   };
 }
-
-function nothing(): void {}

@@ -1,4 +1,4 @@
-import { attempt, isPromise, type MaybePromise } from '../../protocol/maybe-promise.js';
+import { attempt, isPromise, type MaybePromise, nothing } from '../../protocol/maybe-promise.js';
 import { report } from '../../server/error.mapper.js';
 import type { EventStore, StoreLimits } from '../../store/store.js';
 
@@ -121,5 +121,3 @@ export class LogWriter {
     this.pool.unstored += bytes;
   }
 }
-
-function nothing(): void {}

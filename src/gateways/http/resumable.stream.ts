@@ -1,5 +1,5 @@
 import type { RequestId } from '../../protocol/jsonrpc.js';
-import { attempt, type MaybePromise } from '../../protocol/maybe-promise.js';
+import { attempt, type MaybePromise, nothing } from '../../protocol/maybe-promise.js';
 import type { ServerCore } from '../../server/server.core.js';
 import { formatEventId, logOf, type StreamPosition } from './event-id.js';
 import { LogWriter } from './log.writer.js';
@@ -140,5 +140,3 @@ export class ResumableStream implements EventSink, Producer {
     });
   }
 }
-
-function nothing(): void {}
