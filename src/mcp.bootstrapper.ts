@@ -71,6 +71,7 @@ export class McpBootstrapper
     const strictArguments = options.strictArguments ?? false;
     const explorer = new McpExplorer({ modules, config, handlers, middleware, strictArguments });
     await explorer.explore(core.catalog, options.name, servers);
+    this.server.routeBehindMiddleware = middleware.dependent;
     const { telemetry = true } = options;
     if (telemetry) {
       this.telemetry = new TelemetryInterceptor(core, telemetry === true ? {} : telemetry);

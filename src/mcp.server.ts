@@ -38,6 +38,8 @@ export class McpServer {
   /** @internal */
   readonly gateways: NetworkGateways;
 
+  /** @internal */
+  routeBehindMiddleware: string | undefined;
   private readonly listeners = new Set<McpListener>();
 
   /** @internal */
@@ -71,6 +73,12 @@ export class McpServer {
    * every request but those for MCP's paths. Gives a function that detaches it again.
    */
   attach(server: Server): () => void {
+    if (this.routeBehindMiddleware) {
+      throw new Error(
+        `${this.routeBehindMiddleware} is a REST route that middleware may protect, and none runs on a ` +
+          'separate server. Serve the application itself, or pass "ignoreMiddleware: true".',
+      );
+    }
     const routes = this.gateways.routes((path) => path, true);
     return mountOnNode(server, toMountPoints(routes), this.core.limits);
   }

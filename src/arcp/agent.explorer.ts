@@ -35,7 +35,7 @@ async function createAgent(site: AgentSite, handlers: HandlerFactory): Promise<A
   const scopes = [type, handler].flatMap(declaredScopes);
   assertScopes(scopes);
 
-  const parameters = readParameters(type, methodName, (declaredOn as () => void).length);
+  const parameters = readParameters(type, methodName, declaredOn);
   // A tool must show a schema to its clients. An agent need not, and may take any JSON.
   const unchecked = !options.input && parameters.some(isUntyped);
   if (unchecked) {

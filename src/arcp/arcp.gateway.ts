@@ -2,6 +2,7 @@ import type { Route } from '../gateways/http/http.exchange.js';
 import { OriginPolicy } from '../gateways/http/origin.policy.js';
 import type { SocketServer } from '../gateways/websocket/socket.server.js';
 import { isUpgrade } from '../gateways/websocket/upgrade.router.js';
+import { asPost } from '../server/stand-in.request.js';
 import type { ArcpModuleOptions } from './arcp.options.js';
 import type { RuntimeCore } from './runtime/runtime.core.js';
 import { ArcpError } from './wire/arcp.error.js';
@@ -24,7 +25,7 @@ export function createSocketRoute(
     } catch (error) {
       return refuse(error instanceof ArcpError ? 503 : 403, (error as Error).message);
     }
-    sockets.upgrade(exchange, (transport) => core.connect(transport, exchange.request));
+    sockets.upgrade(exchange, (transport) => core.connect(transport, asPost(exchange.request)));
   };
   return { name: 'ARCP', path, upgrade: true, handle };
 }

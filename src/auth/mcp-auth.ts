@@ -17,7 +17,8 @@ const SUBJECT_FIELDS = ['sub', 'id', '_id', 'userId', 'username', 'email'];
 
 /** The caller that a guard or middleware left in `request.user`, as Passport does. */
 export function identifyUser(request: object): McpAuth | undefined {
-  const { user } = request as { user?: unknown };
+  // On Fastify, middleware is handed the raw request.
+  const { raw, user = raw?.user } = request as { user?: unknown; raw?: { user?: unknown } };
   if (typeof user === 'string') return { subject: user, scopes: [] };
   if (!isJsonObject(user)) return undefined;
   for (const field of SUBJECT_FIELDS) {

@@ -1,4 +1,4 @@
-const SCOPES = 'perch-mcp:scopes';
+export const SCOPES = 'perch-mcp:scopes';
 
 /**
  * Requires OAuth scopes of MCP callers: without all of them, a caller neither sees the entry nor

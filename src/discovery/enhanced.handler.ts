@@ -1,16 +1,16 @@
 import { type CanActivate, ForbiddenException, type PipeTransform } from '@nestjs/common';
 import { isObservable } from 'rxjs';
 import { McpError } from '../protocol/errors.js';
-import { isJsonObject } from '../protocol/json.js';
 import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
-import { McpResponse } from '../protocol/mcp-response.js';
+import type { McpResponse } from '../protocol/mcp-response.js';
 import type { Callable, Handler, Invocation, Target } from '../registry/entry.js';
 import type { Input } from '../schema/schema.types.js';
 import { lastValue, type Layer, runLayers } from '../server/interception.js';
-import { isAsyncIterable, isBytes, isFile } from '../server/results/returned-value.js';
 import type { Enhancers, EnhancerSet } from './enhancer.set.js';
 import { applyFilters } from './exception.filtering.js';
 import { ExecutionHost, type Subject } from './execution.host.js';
+import { unwrap } from './intercepted.result.js';
+import { haveSameValues } from './route.request.js';
 
 /** Gives one parameter of a method its value. */
 export type ParameterReader = (
@@ -56,6 +56,13 @@ export class EnhancedHandler implements Handler {
   ): MaybePromise<void> {
     if (this.callee.toRequest) call.useRequest(this.callee.toRequest(call.request, target));
     return this.instead(call, target, async (enhancers, host) => {
+      // The method will run later, with the arguments and without the guards.
+      if (
+        this.callee.toRequest &&
+        !haveSameValues(call.request, this.callee.toRequest({}, target))
+      ) {
+        throw new Error("A guard has changed the route's values, which a task cannot carry over.");
+      }
       const input = await call.readInput(target);
       await this.readParameters(input, enhancers, host);
       await work(enhancers.provider as never, input);
@@ -123,7 +130,7 @@ export class EnhancedHandler implements Handler {
         (next) =>
           interceptor.intercept(host, next),
     );
-    return andThen(runLayers(layers, core), (result) => unwrap(result, returned, target));
+    return andThen(runLayers(layers, core), (result) => unwrap(result, returned, target.entry));
   }
 
   private readParameters(
@@ -174,20 +181,6 @@ function activate(
     if (!allowed) throw new ForbiddenException('Forbidden resource');
     return activate(guards, host, index + 1);
   });
-}
-
-/**
- * Interceptors written for REST wrap or serialize whatever passes. That must not turn a failure
- * into data, bytes or a stream into JSON, a missing resource into a found one, or break a declared output.
- */
-function unwrap(result: unknown, returned: unknown, { entry }: Target<Callable>): unknown {
-  if (result === returned || result instanceof McpResponse) return result;
-  if (returned instanceof McpResponse || isBytes(returned) || isFile(returned)) return returned;
-  if (isAsyncIterable(returned)) return returned;
-  const isMissing = (returned ?? undefined) === undefined;
-  const needsBare = entry.kind === 'tool' ? entry.output && !isMissing : isMissing;
-  const isWrapped = isJsonObject(result) && Object.values(result).includes(returned);
-  return needsBare && isWrapped ? returned : result;
 }
 
 function same<Value>(value: Value): Value {

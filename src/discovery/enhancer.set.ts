@@ -6,7 +6,12 @@ import type {
   Type,
 } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { type InstanceLoader, Scoped, type Source } from '../nest-internals/instance.loader.js';
+import {
+  type Exchange,
+  type InstanceLoader,
+  Scoped,
+  type Source,
+} from '../nest-internals/instance.loader.js';
 import type { InstanceWrapper } from '../nest-internals/metadata.js';
 import type { MaybePromise } from '../protocol/maybe-promise.js';
 
@@ -49,10 +54,10 @@ export class EnhancerSet {
     private readonly environment: EnhancerEnvironment,
   ) {}
 
-  resolve(call: { readonly request: object }): MaybePromise<Enhancers> {
+  resolve(call: Exchange): MaybePromise<Enhancers> {
     // Not at boot, where `useGlobalGuards()` may be yet to come.
     const plan = (this.plan ??= this.createPlan());
-    return plan.fixed ?? this.load(plan, call.request);
+    return plan.fixed ?? this.load(plan, call);
   }
 
   private createPlan(): Plan {
@@ -88,9 +93,9 @@ export class EnhancerSet {
     return { assemble, scoped: [...scoped], fixed: scoped.size === 0 ? fixed : undefined };
   }
 
-  private async load({ assemble, scoped }: Plan, request: object): Promise<Enhancers> {
+  private async load({ assemble, scoped }: Plan, call: Exchange): Promise<Enhancers> {
     const { loader } = this.environment;
-    const contextId = loader.contextOf(request, scoped);
+    const contextId = loader.contextOf(call, scoped);
     const instances = new Map<unknown, unknown>();
     for (const source of scoped)
       instances.set(source, await loader.load(source.wrapper, contextId));

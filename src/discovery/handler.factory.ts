@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { SCOPES } from '../decorators/scopes.decorator.js';
 import type { Source } from '../nest-internals/instance.loader.js';
 import {
   EXCEPTION_FILTERS_METADATA,
@@ -83,7 +84,9 @@ export function metadataHolder({ type, declaration }: Site<unknown>): Subject['h
   const holder = named(methodName, () => {});
   for (const version of versions.reverse()) {
     for (const key of Reflect.getOwnMetadataKeys(version) as unknown[]) {
-      Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, version), holder);
+      const [earlier, own] = [holder, version].map((each) => Reflect.getOwnMetadata(key, each));
+      const adds = earlier && (key === GUARDS_METADATA || key === SCOPES);
+      Reflect.defineMetadata(key, adds ? [...new Set([...earlier, ...own])] : own, holder);
     }
   }
   return holder;

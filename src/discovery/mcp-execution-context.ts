@@ -19,10 +19,10 @@ export class McpExecutionContext {
     throw new TypeError('This is not an MCP request. Check McpExecutionContext.is(context) first.');
   }
 
-  /** The arguments, converted as the method will get them but not yet validated. */
+  /** The arguments, converted and with their defaults and transforms, but not yet validated. */
   getArgs<Args = JsonObject>(): Args {
     const { target } = this;
-    return (target ? target.entry.input.convert(target.args) : {}) as Args;
+    return (target ? target.entry.input.preview(target.args) : {}) as Args;
   }
 
   /** The tool, resource or prompt. Absent for requests such as `initialize` and the lists. */

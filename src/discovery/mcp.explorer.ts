@@ -16,7 +16,7 @@ import { readParameters } from './parameter.js';
 import { scanProviders, type Site } from './provider.scanner.js';
 import { readRestRoute, type RestRoute } from './rest.route.js';
 import { createRouteSignature } from './route.signature.js';
-import { type ServerClaim, serversOf } from './server.placement.js';
+import { findEnclosed, type ServerClaim, serversOf } from './server.placement.js';
 import { createSignature } from './signature.js';
 
 export interface ExplorerParts {
@@ -32,8 +32,10 @@ export class McpExplorer {
   constructor(private readonly parts: ExplorerParts) {}
 
   async explore(catalog: Catalog, server: string, servers: readonly ServerClaim[]): Promise<void> {
+    const enclosed = findEnclosed([...this.parts.modules.values()], servers);
     for (const site of scanProviders(this.parts.modules)) {
-      if (!declaring(site.origin, () => serversOf(site, servers)).includes(server)) continue;
+      if (!declaring(site.origin, () => serversOf(site, servers, enclosed)).includes(server))
+        continue;
       catalog.add(await declaring(site.origin, () => this.createEntry(site)));
     }
   }
@@ -47,10 +49,10 @@ export class McpExplorer {
     if (route) {
       if (kind !== 'tool')
         throw new Error('A REST route can only be a @Tool(). Use a separate method.');
-      if (!declaration.options.ignoreMiddleware) middleware.assertNothingSkipped(route);
+      if (!declaration.options.ignoreMiddleware) middleware.assertNothingSkipped(route, origin);
     }
 
-    const parameters = readParameters(type, methodName, (declaredOn as () => void).length);
+    const parameters = readParameters(type, methodName, declaredOn);
     const reading = {
       input: declaration.options.input,
       // Prompt arguments and URIs are text, so they always need converting.

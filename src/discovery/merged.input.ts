@@ -30,6 +30,8 @@ export function mergeInputs(shares: readonly Share[]): InputSchema {
     warnings: shares.flatMap(({ schema }) => schema.warnings),
     convert: (args) =>
       merge(shares.map(({ schema, names }) => schema.convert(pickMembers(args, names)))),
+    preview: (args) =>
+      merge(shares.map(({ schema, names }) => schema.preview(pickMembers(args, names)))),
     async read(args) {
       const outcomes = await Promise.allSettled(
         shares.map(async ({ schema, names }) => schema.read(pickMembers(args, names))),

@@ -1,5 +1,6 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
+import { handlersFor } from '../nest-internals/express.stack.js';
 import type {
   MiddlewareBinding,
   MiddlewareRecorder,
@@ -13,57 +14,63 @@ export interface McpEndpoint {
   readonly path: string;
 }
 
+/** In doubt, middleware counts as running for the route, and as not running for the endpoint. */
+type Certainty = 'may' | 'must';
+
 /** Nest's mark on a route that was given as a plain string, and so covers all below it. */
 const PREFIX_MATCH: number = -1;
 
 /** Middleware may be a route's only protection, so a tool must not be a way around it. */
 export class MiddlewareAudit {
+  /** A route tool that may rest on middleware, none of which runs on a server of Perch's own. */
+  dependent: string | undefined;
+
   constructor(
     private readonly recorder: MiddlewareRecorder,
     private readonly config: ApplicationConfig,
     private readonly endpoints: readonly McpEndpoint[],
   ) {}
 
-  assertNothingSkipped(route: RestRoute): void {
-    for (const endpoint of this.endpoints) {
-      const skipped = [
-        ...this.skippedByNest(route, endpoint),
-        ...this.skippedByExpress(route, endpoint),
-      ];
-      if (skipped.length === 0) continue;
-      const names = [...new Set(skipped.map(({ name }) => name || 'an unnamed function'))].join(
-        ', ',
+  assertNothingSkipped(route: RestRoute, origin: string): void {
+    const ofRoute = this.runningFor(route.method, [...route.paths, route.fullPath], 'may');
+    if (ofRoute.length > 0 || this.recorder.isIncomplete) this.dependent ??= origin;
+    for (const { method, path } of this.endpoints) {
+      const ours = this.runningFor(
+        method,
+        [path, withGlobalPrefix(this.config, path, method)],
+        'must',
       );
+      const skipped = ofRoute.filter((each) => !ours.includes(each));
+      if (skipped.length === 0) continue;
+      const names = new Set(skipped.map(({ name }) => name || 'an unnamed function'));
       throw new Error(
-        `The middleware ${names} runs for ${route.verb} ${route.fullPath}, but not for ` +
-          `${RequestMethod[endpoint.method]} ${endpoint.path}, so the tool would skip it. Bind it ` +
+        `The middleware ${[...names].join(', ')} runs for ${route.verb} ${route.fullPath}, but not for ` +
+          `${RequestMethod[method]} ${path}, so the tool would skip it. Bind it ` +
           'there too, turn it into a guard, or if it protects nothing, pass "ignoreMiddleware: true".',
       );
     }
   }
 
-  private skippedByNest(route: RestRoute, endpoint: McpEndpoint): { name: string }[] {
-    const { bindings } = this.recorder;
-    const fullPath = withGlobalPrefix(this.config, endpoint.path, endpoint.method);
-    const covering = (
-      method: RequestMethod,
-      paths: readonly string[],
-      served: string,
-    ): { name: string }[] =>
-      bindings
-        .filter((binding) => covers(binding, method, paths, served))
-        .flatMap(({ middleware }) => middleware);
-    const ours = covering(endpoint.method, [endpoint.path], fullPath);
-    return covering(route.method, route.paths, route.fullPath).filter(
-      (each) => !ours.includes(each),
-    );
-  }
-
-  private skippedByExpress(route: RestRoute, endpoint: McpEndpoint): { name: string }[] {
-    const layers = (this.recorder.expressLayers ?? []).filter((layer) => !layer.route);
-    const fullPath = withGlobalPrefix(this.config, endpoint.path, endpoint.method);
-    const ours = layers.filter((layer) => layer.match(fullPath)).map(({ handle }) => handle);
-    return layers.filter((layer) => layer.match(route.fullPath) && !ours.includes(layer.handle));
+  /** @param paths As declared, and last of all as served. */
+  private runningFor(
+    method: RequestMethod,
+    paths: string[],
+    certainty: Certainty,
+  ): { name: string }[] {
+    const { bindings, expressLayers = [] } = this.recorder;
+    const served = paths.at(-1) as string;
+    // Nest puts the prefix before a binding's path, and leaves the version to it.
+    const prefix = joinPaths(this.config.getGlobalPrefix());
+    const declared = [
+      ...paths.slice(0, -1),
+      served.startsWith(`${prefix}/`) ? served.slice(prefix.length) : served,
+    ];
+    return [
+      ...bindings
+        .filter((binding) => covers(binding, method, declared, served, certainty))
+        .flatMap(({ middleware }) => middleware),
+      ...handlersFor(expressLayers, RequestMethod[method], served),
+    ];
   }
 }
 
@@ -71,32 +78,39 @@ function covers(
   { routes, excluded }: MiddlewareBinding,
   method: RequestMethod,
   paths: readonly string[],
-  servedPath: string,
+  served: string,
+  certainty: Certainty,
 ): boolean {
   const takes = (bound: RequestMethod): boolean =>
     [method, RequestMethod.ALL, PREFIX_MATCH].includes(bound);
   const bound = routes.some(
     (route) =>
       (takes(route.method) || method === RequestMethod.ALL) &&
-      paths.some((path) => matches(route.path, path, route.method === PREFIX_MATCH, true)),
+      // An endpoint has no version in its path.
+      (certainty === 'may' ||
+        (typeof route.version !== 'string' && !Array.isArray(route.version))) &&
+      paths.some((path) => matches(route.path, path, route.method === PREFIX_MATCH, certainty)),
   );
+  const opposite = certainty === 'may' ? 'must' : 'may';
   return (
     bound &&
-    !excluded.some((route) => takes(route.method) && matches(route.path, servedPath, false, false))
+    !excluded.some((route) => takes(route.method) && matches(route.path, served, false, opposite))
   );
 }
 
-/** @param possibly Whether a variable in `path` counts as matching the pattern's literal there. */
-function matches(pattern: string, path: string, asPrefix: boolean, possibly: boolean): boolean {
+function matches(pattern: string, path: string, asPrefix: boolean, certainty: Certainty): boolean {
   const split = (text: string): string[] =>
     joinPaths(text.toLowerCase()).split('/').filter(Boolean);
   const [expected, actual] = [split(pattern), split(path)];
+  const possibly = certainty === 'may';
   for (const [index, segment] of expected.entries()) {
     const other = actual[index];
     const open = segment.search(/[*{(]/);
-    if (open !== -1) return open === 0 || !!other?.startsWith(segment.slice(0, open));
+    if (open === 0) return possibly || index === 0 || other !== undefined;
     if (other === undefined) return false;
     if (possibly && /[*{]/.test(other)) return true;
+    if (open > 0)
+      return other.startsWith(segment.slice(0, open)) || (possibly && other.includes(':'));
     if (segment !== other && !segment.includes(':') && !(possibly && other.includes(':')))
       return false;
   }

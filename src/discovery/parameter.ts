@@ -2,11 +2,13 @@ import type { ArgumentMetadata, ExecutionContext, Type } from '@nestjs/common';
 import { type ArgOptions, parameterMarks } from '../decorators/parameter.decorators.js';
 import { ROUTE_ARGS_METADATA, RouteParamtypes } from '../nest-internals/metadata.js';
 import type { ExecutionHost } from './execution.host.js';
+import { positionsWithDefaults } from './parameter.defaults.js';
 
 /** A parameter that takes its value from the call's arguments. */
 export interface ArgumentParameter {
   readonly role: 'argument';
-  readonly place: 'body' | 'query' | 'param';
+  /** The member of an HTTP request that has it. */
+  readonly place: 'body' | 'query' | 'params';
   /** Absent where it takes all of them. */
   readonly name: string | undefined;
   readonly metadata: ArgumentMetadata & { schema?: unknown };
@@ -39,7 +41,7 @@ type Request = { headers: Record<string, unknown>; ip?: string; session?: unknow
 const PLACES: Partial<Record<RouteParamtypes, ArgumentParameter['place']>> = {
   [RouteParamtypes.BODY]: 'body',
   [RouteParamtypes.QUERY]: 'query',
-  [RouteParamtypes.PARAM]: 'param',
+  [RouteParamtypes.PARAM]: 'params',
 };
 
 const FROM_REQUEST: Partial<Record<RouteParamtypes, (request: Request, key?: string) => unknown>> =
@@ -62,7 +64,8 @@ const UNSUPPORTED: Partial<Record<RouteParamtypes, string>> = {
 const UNDECORATED: AmbientParameter = { role: 'ambient', read: () => undefined };
 
 /** A method's parameters in order, from Perch's decorators and Nest's. */
-export function readParameters(type: Type, methodName: string, arity: number): Parameter[] {
+export function readParameters(type: Type, methodName: string, method: object): Parameter[] {
+  const defaults = positionsWithDefaults(method);
   const prototype = type.prototype as object;
   const marks = parameterMarks(prototype, methodName);
   const types = (Reflect.getMetadata('design:paramtypes', prototype, methodName) ?? []) as Type[];
@@ -79,8 +82,11 @@ export function readParameters(type: Type, methodName: string, arity: number): P
       const metadata = { ...described, type: 'custom' } as ArgumentMetadata;
       parameters[index] = { role: 'ambient', metadata, pipes, read: (host) => factory(data, host) };
     } else if (place) {
-      const metadata = { ...described, type: place } as ArgumentParameter['metadata'];
-      const details = { options: marks[index]?.options, hasDefault: index >= arity };
+      const metadata = {
+        ...described,
+        type: place === 'params' ? 'param' : place,
+      } as ArgumentParameter['metadata'];
+      const details = { options: marks[index]?.options, hasDefault: defaults.has(index) };
       parameters[index] = { role: 'argument', place, name: data, metadata, pipes, ...details };
     } else if (fromRequest) {
       parameters[index] = { role: 'ambient', read: (host) => fromRequest(host.getRequest(), data) };
@@ -95,7 +101,7 @@ export function readParameters(type: Type, methodName: string, arity: number): P
     if (mark?.context)
       parameters[Number(index)] = { role: 'ambient', read: (host) => host.call.context };
   }
-  if (parameters.length === 0 && arity > 0) {
+  if (parameters.length === 0 && (method as () => void).length > 0) {
     throw new Error('Its parameters would get nothing. Put @Args() or @Ctx() on them.');
   }
   return Array.from(parameters, (parameter) => parameter ?? UNDECORATED);

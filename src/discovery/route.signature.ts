@@ -1,18 +1,24 @@
-import { stringify } from 'node:querystring';
-import { isJsonObject, type JsonObject } from '../protocol/json.js';
-import type { Callable, Target } from '../registry/entry.js';
+import { isDeepStrictEqual } from 'node:util';
+import type { JsonObject } from '../protocol/json.js';
+import { andThen } from '../protocol/maybe-promise.js';
 import { propertiesOf } from '../registry/entry.factory.js';
 import { compileFields, compileInput } from '../schema/input.compiler.js';
+import { InvalidValueError } from '../schema/invalid-value.error.js';
 import type { Field, Input, InputSchema } from '../schema/schema.types.js';
-import { deriveRequest } from '../server/stand-in.request.js';
 import { sourceOf, toField, untypedArguments } from './argument.field.js';
 import type { ParameterReader } from './enhanced.handler.js';
-import { mergeInputs, pickMembers } from './merged.input.js';
+import { mergeInputs } from './merged.input.js';
 import type { ArgumentParameter, Parameter } from './parameter.js';
 import type { RestRoute } from './rest.route.js';
+import {
+  asDelivered,
+  PATH_VARIABLE,
+  type Place,
+  PLACES,
+  type RouteRequest,
+  toRouteRequest,
+} from './route.request.js';
 import { ambientReader, applyPipes, type Signature, type SignatureOptions } from './signature.js';
-
-type Place = ArgumentParameter['place'];
 
 /** One part of the request, and the arguments that go there. */
 interface Part {
@@ -21,8 +27,15 @@ interface Part {
   readonly names: readonly string[];
 }
 
-const DECORATORS = { param: '@Param()', query: '@Query()', body: '@Body()' } as const;
-const PATH_VARIABLE = /[:*](\w+)\??/g;
+const DECORATORS = { params: '@Param()', query: '@Query()', body: '@Body()' } as const;
+const OPEN_KEYWORDS = [
+  'anyOf',
+  'oneOf',
+  'allOf',
+  '$ref',
+  'additionalProperties',
+  'patternProperties',
+];
 
 /** Merges a route's `@Param`, `@Query` and `@Body` into one input, and deals the arguments out again. */
 export function createRouteSignature(
@@ -31,7 +44,7 @@ export function createRouteSignature(
   options: SignatureOptions,
 ): Signature {
   const args = parameters.filter((parameter) => parameter.role === 'argument');
-  const untyped = args.filter((arg) => !arg.name && arg.place !== 'param' && !sourceOf(arg));
+  const untyped = args.filter((arg) => !arg.name && arg.place !== 'params' && !sourceOf(arg));
   if (untyped.length > (options.input ? 1 : 0)) {
     throw untypedArguments(
       untyped[0] as ArgumentParameter,
@@ -43,7 +56,7 @@ export function createRouteSignature(
       'On a route, "input" describes a @Body() or @Query() that has no class. Remove it.',
     );
   }
-  const parts = (['param', 'query', 'body'] as const).flatMap((place) =>
+  const parts = PLACES.flatMap((place) =>
     createParts(
       place,
       args.filter((arg) => arg.place === place),
@@ -52,13 +65,13 @@ export function createRouteSignature(
     ),
   );
   assertNoClash(parts);
-  const input = mergeInputs(parts);
+  const input = requiringPath(mergeInputs(parts), route);
   return {
     input,
     parameters: parameters.map((parameter) =>
       parameter.role === 'argument' ? argumentReader(parameter, parts) : ambientReader(parameter),
     ),
-    toRequest: (base, target) => toRequest(base, target, route, parts),
+    toRequest: (base, target) => toRouteRequest(base, input.convert(target.args), route, parts),
   };
 }
 
@@ -71,23 +84,23 @@ function createParts(
   const part = (schema: InputSchema): Part => ({
     place,
     schema,
-    names: Object.keys(propertiesOf(schema.jsonSchema)),
+    names: namesOf(schema, place),
   });
   const sources = args
     .filter(({ name }) => !name)
-    .map((arg) => sourceOf(arg) ?? (place === 'param' ? undefined : input));
+    .map((arg) => sourceOf(arg) ?? (place === 'params' ? undefined : input));
   const wholes = [...new Set(sources)].flatMap((source) =>
     source ? [part(compileInput(source, { strict }))] : [],
   );
 
   const fields = new Map(
-    place === 'param' ? pathFields(route).map((field) => [field.name, field]) : [],
+    place === 'params' ? pathFields(route).map((field) => [field.name, field]) : [],
   );
   for (const arg of args) {
     if (!arg.name) continue;
     const { description, required } = route.documented.find(({ name }) => name === arg.name) ?? {};
     const optional =
-      place === 'param'
+      place === 'params'
         ? fields.get(arg.name)?.required === false
         : required === false || undefined;
     const field = toField(
@@ -133,82 +146,52 @@ function argumentReader(
   parts: Part[],
 ): ParameterReader {
   const own = parts.flatMap((part, index) => (part.place === place ? [index] : []));
-  const pick = (all: JsonObject): unknown => (name === undefined ? all : all[name]);
-  return (input, _host, pipes) => {
+  const pick = (all: JsonObject | undefined): unknown => (name === undefined ? all : all?.[name]);
+  return (input, host, pipes) => {
+    // As on the route, this has what guards and interceptors wrote there, such as the caller's tenant.
+    const delivered = host.getRequest<RouteRequest>()[place];
+    if (pipes.length > 0) return applyPipes(pick(delivered), pipes, metadata);
     const inputs = own.map((index) => (input.value as Input[])[index] as Input);
-    if (pipes.length > 0) {
-      // The route's pipes were written for what HTTP delivers, and get just that.
-      const plain = Object.assign({}, ...inputs.map((each) => each.plain)) as JsonObject;
-      return applyPipes(pick(asDelivered(plain, place)), pipes, metadata);
-    }
-    const values = inputs.map((each) => each.value as JsonObject);
-    return pick(
-      values.length === 1
-        ? (values[0] as JsonObject)
-        : (Object.assign({}, ...values) as JsonObject),
-    );
+    const [first = {}, ...others] = inputs.map((each) => each.value as JsonObject);
+    const value = others.length > 0 ? Object.assign({}, first, ...others) : first;
+    const sent = asDelivered(Object.assign({}, ...inputs.map((each) => each.plain)), place);
+    return pick(withChanges(value, sent, delivered ?? {}));
   };
 }
 
-/** Guards see the method, URL and values that the same call would have had over REST. */
-function toRequest(
-  base: object,
-  { entry, args }: Target<Callable>,
-  route: RestRoute,
-  parts: Part[],
-): object {
-  const converted = entry.input.convert(args);
-  const [params, query, body] = (['param', 'query', 'body'] as const).map((place) => {
-    const names = parts.flatMap((part) => (part.place === place ? part.names : []));
-    return asDelivered(pickMembers(converted, names), place);
-  }) as [JsonObject, JsonObject, JsonObject];
-  const path = route.fullPath
-    .replace(/\{([^}]*)\}/g, (_, group: string) =>
-      [...group.matchAll(PATH_VARIABLE)].every(([, name]) => (name as string) in params)
-        ? group
-        : '',
-    )
-    .replace(PATH_VARIABLE, (_, name: string) =>
-      encodeURIComponent(toQueryText(params[name] ?? '')),
-    );
-  const search = stringify(
-    Object.fromEntries(
-      Object.entries(query).map(([key, value]) => [
-        key,
-        Array.isArray(value) ? value.map(toQueryText) : toQueryText(value),
-      ]),
-    ),
+function withChanges(value: JsonObject, sent: JsonObject, now: JsonObject): JsonObject {
+  const changed = Object.keys({ ...sent, ...now }).filter(
+    (key) => !isDeepStrictEqual(sent[key], now[key]),
   );
-  const url = search ? `${path}?${search}` : path;
-  const line = { method: route.verb, url, originalUrl: url };
-  const { raw } = base as { raw?: object };
-  return deriveRequest(base, {
-    ...line,
-    path,
-    params,
-    query,
-    body,
-    route: { path: route.fullPath },
-    ...(raw && {
-      raw: deriveRequest(raw, line),
-      routeOptions: { method: route.verb, url: route.fullPath },
-    }),
-  });
+  if (changed.length === 0) return value;
+  const copy = Object.assign(Object.create(Object.getPrototypeOf(value)), value) as JsonObject;
+  for (const key of changed) {
+    if (key in now) copy[key] = now[key];
+    else delete copy[key];
+  }
+  return copy;
 }
 
-/** A path and a query string hold only text. */
-function asDelivered(values: JsonObject, place: Place): JsonObject {
-  const toText = (value: unknown): unknown => {
-    if (Array.isArray(value)) return value.map(toText);
-    return isJsonObject(value) ? asDelivered(value, place) : String(value);
+/** Over REST, an empty path variable makes another URL, and a guard may take it for none at all. */
+function requiringPath(input: InputSchema, route: RestRoute): InputSchema {
+  const names = pathFields(route).flatMap(({ name, required }) => (required ? name : []));
+  return {
+    ...input,
+    read: (args) =>
+      andThen(input.read(args), (read) => {
+        const empty = names.filter((name) => String(read.plain[name] ?? '') === '');
+        if (empty.length === 0) return read;
+        throw new InvalidValueError(empty.map((path) => ({ path, message: 'must not be empty' })));
+      }),
   };
-  if (place === 'body') return values;
-  return Object.fromEntries(Object.entries(values).map(([key, value]) => [key, toText(value)]));
 }
 
-function toQueryText(value: unknown): string {
-  return (typeof value === 'string' ? value : JSON.stringify(value)).replace(
-    /\p{Surrogate}/gu,
-    '\ufffd',
+/** Arguments are dealt out by name, so each part must list its names. */
+function namesOf({ jsonSchema: schema }: InputSchema, place: Place): string[] {
+  const open = OPEN_KEYWORDS.find((keyword) => schema[keyword]);
+  if (schema.properties && !open) return Object.keys(propertiesOf(schema));
+  throw new Error(
+    `The schema of its ${DECORATORS[place]} has ${open ?? 'no properties'}, and a route's arguments ` +
+      'must each be named. List them, or write a separate tool method.',
   );
 }

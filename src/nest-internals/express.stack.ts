@@ -1,10 +1,28 @@
 import { PATH_METADATA } from './metadata.js';
 
 export interface Layer {
-  readonly name: string;
-  readonly handle: unknown;
-  readonly route?: { path: unknown; methods: Record<string, boolean>; stack: { handle: object }[] };
+  /** A router has layers of its own. */
+  readonly handle: { readonly name: string; readonly stack?: Layer[] };
+  readonly route?: { path: unknown; methods: Record<string, boolean>; stack: Layer[] };
+  /** The part of the path that the last `match` took. */
+  readonly path?: string;
   match(path: string): boolean;
+}
+
+/** All that these layers may run for a request: middleware, routes and what routers hold. */
+export function handlersFor(
+  layers: readonly Layer[],
+  verb: string,
+  path: string,
+): Layer['handle'][] {
+  return layers.flatMap((layer) => {
+    if (!layer.match(path)) return [];
+    const { route, handle } = layer;
+    if (handle.stack) return handlersFor(handle.stack, verb, path.slice(layer.path?.length) || '/');
+    if (!route) return [handle];
+    const takes = verb === 'ALL' || route.methods._all || route.methods[verb.toLowerCase()];
+    return takes ? route.stack.map((step) => step.handle) : [];
+  });
 }
 
 /**

@@ -9,6 +9,14 @@ export class Scoped {
   constructor(readonly wrapper: InstanceWrapper) {}
 }
 
+export interface Exchange {
+  readonly request: object;
+  /** Absent where several calls share the request. */
+  readonly response: object | undefined;
+}
+
+type Holder = { [REQUEST_CONTEXT_ID]?: ContextId };
+
 export type Source<Instance> = Instance | Scoped;
 
 /**
@@ -38,13 +46,15 @@ export class InstanceLoader {
     return (await this.load(wrapper, ContextIdFactory.create())) as Instance;
   }
 
-  /** The request's dependency subtree, which middleware may have started. */
-  contextOf(request: object, scoped: readonly Scoped[]): ContextId {
-    const holder = request as { [REQUEST_CONTEXT_ID]?: ContextId };
+  /** The call's dependency subtree. If it has an HTTP request to itself, middleware may have begun it. */
+  contextOf({ request, response }: Exchange, scoped: readonly Scoped[]): ContextId {
+    const holder = request as Holder & { raw?: Holder };
     if (Object.hasOwn(holder, REQUEST_CONTEXT_ID)) return holder[REQUEST_CONTEXT_ID] as ContextId;
     // Calls on one connection inherit from one request, and must not inherit its subtree.
+    const begun = response && (holder[REQUEST_CONTEXT_ID] ?? holder.raw?.[REQUEST_CONTEXT_ID]);
     Object.defineProperty(request, REQUEST_CONTEXT_ID, { value: undefined, writable: true });
-    const contextId = (holder[REQUEST_CONTEXT_ID] = ContextIdFactory.getByRequest(request, []));
+    const contextId = begun ?? ContextIdFactory.getByRequest(request, []);
+    holder[REQUEST_CONTEXT_ID] = contextId;
     const durable = scoped.every(({ wrapper }) => wrapper.isDependencyTreeDurable());
     const provided = durable ? contextId.payload : Object.assign(request, contextId.payload);
     this.moduleRef.registerRequestByContextId(provided, contextId);

@@ -25,14 +25,24 @@ export class MiddlewareRecorder {
   expressLayers: readonly Layer[] | undefined;
 
   private readonly watched = new WeakSet<object>();
+  private readonly binders: NestModule[];
 
   constructor(
     modules: ModulesContainer,
     private readonly adapterHost: HttpAdapterHost,
   ) {
-    for (const module of modules.values()) {
-      if (typeof module.metatype.prototype.configure === 'function') this.watch(module);
-    }
+    const configureOf = ({ metatype }: NestModule): unknown => metatype.prototype.configure;
+    const configurable = [...modules.values()].filter(
+      (module) => typeof configureOf(module) === 'function',
+    );
+    for (const module of configurable) this.watch(module);
+    // One that takes no consumer binds nothing.
+    this.binders = configurable.filter((module) => (configureOf(module) as () => void).length > 0);
+  }
+
+  /** With no HTTP server, Nest never asks the modules what they would bind. */
+  get isIncomplete(): boolean {
+    return !this.adapterHost.httpAdapter && this.binders.length > 0;
   }
 
   /** Module instances do not exist yet, so each is met when Nest fetches it to configure it. */

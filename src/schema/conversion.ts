@@ -49,10 +49,16 @@ function parseText(text: string): unknown {
   if (text[0] !== '[' && text[0] !== '{') return undefined;
   try {
     const value: unknown = JSON.parse(text);
-    return exceedsDepth(value, MAX_EMBEDDED_DEPTH) ? undefined : value;
+    return exceedsDepth(value, MAX_EMBEDDED_DEPTH) || losesDigits(value) ? undefined : value;
   } catch {
     return undefined;
   }
+}
+
+/** Past 2^53, an id has become another id. */
+function losesDigits(value: unknown): boolean {
+  if (typeof value === 'number') return Math.abs(value) > Number.MAX_SAFE_INTEGER;
+  return typeof value === 'object' && value !== null && Object.values(value).some(losesDigits);
 }
 
 function significantDigits(decimal: string): string {

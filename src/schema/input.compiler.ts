@@ -1,5 +1,5 @@
 import type { JsonObject, JsonSchema } from '../protocol/json.js';
-import { andThen } from '../protocol/maybe-promise.js';
+import { andThen, attempt, isPromise } from '../protocol/maybe-promise.js';
 import { isDto } from './dto.js';
 import { hydrate } from './dto/dto.hydrator.js';
 import type { Model } from './dto/dto.model.js';
@@ -51,10 +51,12 @@ export function compileFields(fields: readonly Field[], { strict }: InputOptions
 }
 
 function fromModel(model: Model, warnings: readonly string[], strict: boolean): InputSchema {
+  const convert: InputSchema['convert'] = (args) => readObject(model, args, new Findings(), strict);
   return {
     jsonSchema: describeShape({ kind: 'object', model, keywords: {}, types: ['object'] }),
     warnings,
-    convert: (args) => readObject(model, args, new Findings(), strict),
+    convert,
+    preview: previewer(convert, (plain) => hydrate(model, plain, new Findings())),
     read(args) {
       const findings = new Findings();
       const plain = readObject(model, args, findings, strict);
@@ -71,13 +73,15 @@ function fromModel(model: Model, warnings: readonly string[], strict: boolean): 
 function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
   const outline = outlineStandard(schema);
   const convert = converterOf(outline, strict);
+  const parse = (plain: JsonObject): unknown =>
+    parseStandard(schema, shapeInput(outline, plain, { strict, dates: true }));
   return {
     ...advertise(describeStandard(schema, 'input'), outline),
     convert,
+    preview: previewer(convert, parse),
     read(args) {
       const plain = convert(args);
-      const parsed = parseStandard(schema, shapeInput(outline, plain, { strict, dates: true }));
-      return andThen(parsed, (value) => ({ value, plain }));
+      return andThen(parse(plain), (value) => ({ value, plain }));
     },
   };
 }
@@ -87,20 +91,36 @@ function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
   const outline = new Outline(schema);
   const convert = converterOf(outline, strict);
   const hasDefaults = JSON.stringify(schema).includes('"default":');
+  const complete = (plain: JsonObject): unknown =>
+    hasDefaults ? shapeInput(outline, plain, { strict: true, defaults: true }) : plain;
   return {
     ...advertise(schema, outline),
     convert,
+    preview: previewer(convert, complete),
     read(args) {
       const findings = new Findings();
       const plain = convert(args);
       check(plain, findings);
       findings.throwIfAny();
       // After the check, since a default need not be valid: `null` for a string is common.
-      const value = hasDefaults
-        ? shapeInput(outline, plain, { strict: true, defaults: true })
-        : plain;
-      return { value, plain };
+      return { value: complete(plain), plain };
     },
+  };
+}
+
+/** Arguments that `complete` fails on will not reach the method, and are shown as they are. */
+function previewer(
+  convert: InputSchema['convert'],
+  complete: (plain: JsonObject) => unknown,
+): InputSchema['preview'] {
+  return (args) => {
+    const plain = convert(args);
+    const value = attempt(
+      () => complete(plain),
+      (completed) => completed,
+      () => plain,
+    );
+    return isPromise(value) ? plain : value;
   };
 }
 
@@ -108,7 +128,10 @@ function converterOf(outline: Outline, strict: boolean): InputSchema['convert'] 
   return (args) => shapeInput(outline, args, { strict }) as JsonObject;
 }
 
-function advertise(schema: JsonSchema, outline: Outline): Omit<InputSchema, 'read' | 'convert'> {
+function advertise(
+  schema: JsonSchema,
+  outline: Outline,
+): Pick<InputSchema, 'jsonSchema' | 'warnings'> {
   if (!outline.allows('object')) {
     throw new Error(
       'Arguments are always an object, and the input schema allows none. Wrap it in an object schema with one property.',

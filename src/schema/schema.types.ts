@@ -50,6 +50,8 @@ interface Compiled {
 export interface InputSchema extends Compiled {
   /** The arguments converted and stripped, as far as they can be. It runs no validator and never fails. */
   convert(args: JsonObject): JsonObject;
+  /** As `convert`, with the defaults and transforms that the method will see, if those need no waiting. */
+  preview(args: JsonObject): unknown;
   /** Never changes `args`. Throws or rejects with an `InvalidValueError` that lists every fault. */
   read(args: JsonObject): MaybePromise<Input>;
 }

@@ -47,3 +47,13 @@ export function deriveRequest(base: object, values: Record<string, unknown>): ob
   }
   return derived;
 }
+
+/**
+ * What the calls on a WebSocket see of its upgrade. As a GET they would pass a guard that lets
+ * anybody read, and Nest's `CacheInterceptor` would answer them all with the first one's result.
+ */
+export function asPost(upgrade: object): object {
+  const { raw } = upgrade as { raw?: object };
+  const method = 'POST';
+  return deriveRequest(upgrade, { method, ...(raw && { raw: deriveRequest(raw, { method }) }) });
+}

@@ -64,6 +64,8 @@ test('takes an application, with its global guards', async () => {
 });
 
 test('says so when the module has no server', async () => {
-  await expect(start({}, Test.createTestingModule({}))).rejects.toThrow('does not import McpModule.forRoot');
+  await expect(start({}, Test.createTestingModule({}))).rejects.toThrow(
+    'does not import McpModule.forRoot',
+  );
   await expect(start({ server: 'other' })).rejects.toThrow('Set "server" to one of');
 });

@@ -44,6 +44,9 @@ export class SseWriter implements EventSink {
     }
     res.writeHead(200, { ...headers, ...SSE_HEADERS });
     res.flushHeaders();
+    // An interceptor that sets a header after the method has run must not fail a call that streamed.
+    const ignore = (): ServerResponse => res;
+    Object.assign(res, { setHeader: ignore, appendHeader: ignore, removeHeader: ignore });
     // A server's own idle timeout would cut a stream that is only quiet.
     exchange.req.socket?.setTimeout?.(0);
     res.on('drain', release);

@@ -1,4 +1,5 @@
 import type { ServerCore } from '../../server/server.core.js';
+import { asPost } from '../../server/stand-in.request.js';
 import type { HttpExchange } from '../http/http.exchange.js';
 import type { HttpGate } from '../http/http.gate.js';
 import { HttpRefusal } from '../http/http.refusal.js';
@@ -18,7 +19,10 @@ export class WebSocketGateway {
       if (!isUpgrade(exchange.req)) throw new HttpRefusal(426, 'This is a WebSocket endpoint.');
       await this.gate.screenConnection(origin, 'upgrade');
       this.sockets.upgrade(exchange, (transport) => {
-        void this.core.connect(transport, { ...origin, response: undefined }).serve(transport);
+        const request = asPost(origin.request);
+        void this.core
+          .connect(transport, { ...origin, request, response: undefined })
+          .serve(transport);
       });
     });
 }

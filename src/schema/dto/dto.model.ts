@@ -32,6 +32,9 @@ export interface Union {
   readonly models: ReadonlyMap<unknown, Model>;
 }
 
+/** How a value is spelled for a transform that parses text. */
+export type TextForm = 'json' | 'commas';
+
 export interface Model {
   /** Absent for a plain object. */
   readonly type?: Type;
@@ -55,6 +58,8 @@ export interface Property {
   readonly keepsNull: boolean;
   readonly keepsEmptyText: boolean;
   readonly transforms: readonly Transform[];
+  /** Set if the transforms can only read text. */
+  readonly textForm?: TextForm;
   /** What `@Type` names, which is applied before the transforms. */
   readonly cast?: unknown;
   /** With `@Expose`, the transforms run even when the property is absent. */

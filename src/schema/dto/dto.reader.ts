@@ -28,7 +28,7 @@ export function readObject(
     } else if (!isBlank(property, value, strict)) {
       plain[name] =
         property.transforms.length > 0
-          ? readForTransform(shape, value, findings, strict)
+          ? spell(property, readForTransform(shape, value, findings, strict), findings)
           : readValue(shape, value, findings, strict);
     }
     findings.trail.pop();
@@ -39,6 +39,8 @@ export function readObject(
 /** Whether the value is a model's way of leaving an optional property out. */
 function isBlank(property: Property, value: unknown, strict: boolean): boolean {
   if (property.required) return false;
+  // Joined by commas, no items would read as one empty item.
+  if (property.textForm === 'commas' && Array.isArray(value)) return value.length === 0;
   return value === null || (value === '' && !strict && !property.keepsEmptyText);
 }
 
@@ -57,6 +59,14 @@ function readForTransform(
   if (shape.kind === 'json' || !fitsType(shape, value)) return copyJson(value);
   const holdsObjects = (shape.items ?? shape).model ?? (shape.items ?? shape).union;
   return readValue(shape, value, holdsObjects ? findings : new Findings(), strict);
+}
+
+function spell({ textForm, shape }: Property, value: unknown, findings: Findings): unknown {
+  if (!textForm || typeof value === 'string' || !fitsType(shape, value)) return value;
+  if (textForm === 'json' || !Array.isArray(value)) return JSON.stringify(value);
+  const text = value.join(',');
+  if (text.split(',').length !== value.length) findings.add('must have items, and no comma in any');
+  return text;
 }
 
 function readValue(shape: Shape, given: unknown, findings: Findings, strict: boolean): unknown {

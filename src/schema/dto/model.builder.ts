@@ -10,6 +10,7 @@ import type { Model, Property, Shape } from './dto.model.js';
 import { keywordsOf } from './rule.keywords.js';
 import { type Clues, inferShape, type ShapeContext } from './shape.inference.js';
 import { type ApiProperty, apiPropertiesOf } from './swagger.metadata.js';
+import { findTextForm } from './text.form.js';
 import {
   exposedName,
   exposureOf,
@@ -174,6 +175,7 @@ export class ModelBuilder implements ShapeContext {
         (this.direction === 'input' && (nullable || (conditions.length > 0 && !skipsMissing))),
       keepsEmptyText: allowsEmptyText(shape, constraints),
       transforms,
+      textForm: findTextForm(transforms, key, shape),
       cast: clues.element,
       exposed: exposedAs !== undefined,
       skipsMissing,

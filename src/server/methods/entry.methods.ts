@@ -9,7 +9,8 @@ import { notFound, toToolFailure } from '../error.mapper.js';
 import { toPromptResult } from '../results/prompt.result.js';
 import { toResourceContents } from '../results/resource.result.js';
 import { assertResultSize, sizeOfBlock, sizeOfContents } from '../results/result-size.js';
-import { unlessFailed } from '../results/returned-value.js';
+import { isAsyncIterable, unlessFailed } from '../results/returned-value.js';
+import { collect } from '../results/stream.collector.js';
 import { toToolResult } from '../results/tool.result.js';
 import {
   cacheFields,
@@ -29,7 +30,8 @@ export function entryMethods(parts: ServerParts): Methods {
 }
 
 /** Serves every method that MCP does not define. */
-export function customMethod({ catalog, access, limits }: ServerParts): Method {
+export function customMethod(parts: ServerParts): Method {
+  const { catalog, limits } = parts;
   return {
     locate({ method, params }) {
       const entry = catalog.get('method', method);
@@ -38,7 +40,7 @@ export function customMethod({ catalog, access, limits }: ServerParts): Method {
       return { entry, args };
     },
     serve: (call) =>
-      andThen(access.invoke(call), (returned) => {
+      andThen(invoke(parts, call), (returned) => {
         const value = toJsonValue(unlessFailed(returned));
         assertResultSize([value], (data) => Buffer.byteLength(JSON.stringify(data) ?? ''), limits);
         return isJsonObject(value) ? value : value === undefined ? {} : { value };
@@ -47,14 +49,14 @@ export function customMethod({ catalog, access, limits }: ServerParts): Method {
 }
 
 function callTool(parts: ServerParts): Method {
-  const { access, limits, tasks } = parts;
+  const { limits, tasks } = parts;
   const warnIfDeprecated = deprecationWarner();
   return {
     locate: (call) => locateByName(parts, 'tool', call),
     serve(call) {
       if (tasks.takes(call)) return tasks.accept(call).catch((error) => toToolFailure(error, call));
       return attempt<unknown, JsonObject>(
-        () => access.invoke(call),
+        () => invoke(parts, call),
         (returned) => {
           if (call.suspended) return {};
           const entry = call.entry as ToolEntry;
@@ -70,11 +72,12 @@ function callTool(parts: ServerParts): Method {
   };
 }
 
-function readResource({ catalog, access, limits }: ServerParts): Method {
+function readResource(parts: ServerParts): Method {
+  const { catalog, access, limits } = parts;
   return {
     locate: ({ params }) => catalog.locate(stringParam(params, 'uri')),
     serve: (call) =>
-      andThen(access.invoke(call), (returned) => {
+      andThen(invoke(parts, call), (returned) => {
         if (returned === undefined || returned === null) throw notFound(call);
         const { revision, params } = call;
         const entry = call.entry as EntryOf<'resource' | 'template'>;
@@ -101,7 +104,7 @@ function getPrompt(parts: ServerParts): Method {
   return {
     locate: (call) => locateByName(parts, 'prompt', call),
     serve: (call) =>
-      andThen(parts.access.invoke(call), (returned) => {
+      andThen(invoke(parts, call), (returned) => {
         const { description } = (call.entry as EntryOf<'prompt'>).definition;
         const messages = toPromptResult(returned);
         assertResultSize(messages, ({ content }) => sizeOfBlock(content), parts.limits);
@@ -115,6 +118,12 @@ function getPrompt(parts: ServerParts): Method {
         };
       }),
   };
+}
+
+function invoke({ access, limits }: ServerParts, call: Call): unknown {
+  return andThen(access.invoke(call), (returned) =>
+    isAsyncIterable(returned) ? collect(returned, call, limits) : returned,
+  );
 }
 
 function locateByName(

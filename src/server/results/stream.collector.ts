@@ -1,0 +1,25 @@
+import { toJsonValue } from '../../protocol/json.js';
+import type { Call } from '../call.js';
+import type { McpLimits } from '../limits.js';
+import { resultTooLarge } from './result-size.js';
+import { isBytes } from './returned-value.js';
+
+/** A result is one message, so a stream or a cursor is read whole: to text, bytes or a list. */
+export async function collect(
+  source: AsyncIterable<unknown>,
+  call: Call,
+  limits: McpLimits,
+): Promise<unknown> {
+  call.onAbort(() => (source as { destroy?(): void }).destroy?.());
+  const items: unknown[] = [];
+  let size = 0;
+  for await (const item of source) {
+    if (call.abortReason) throw call.abortReason;
+    size += isBytes(item) ? item.byteLength : (JSON.stringify(toJsonValue(item)) ?? 'null').length;
+    if (size > limits.maxResultSize) throw resultTooLarge(limits);
+    items.push(item);
+  }
+  if (items.length === 0) return items;
+  if (items.every(isBytes)) return Buffer.concat(items);
+  return items.every((item) => typeof item === 'string') ? items.join('') : items;
+}
