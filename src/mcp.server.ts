@@ -10,7 +10,7 @@ import type { McpTransportName } from './registry/mcp-context.js';
 import { McpRegistry } from './registry/mcp.registry.js';
 import { ServerCore } from './server/server.core.js';
 import { createStandInRequest, type PeerDetails } from './server/stand-in.request.js';
-import { IN_PROCESS, type Transport } from './transport/transport.js';
+import { IN_PROCESS, RAW_OBJECTS, type Transport } from './transport/transport.js';
 
 /** Who is at the other end of a transport. The `auth` option of the module does not apply there. */
 export interface AcceptOptions extends PeerDetails {
@@ -57,10 +57,12 @@ export class McpServer {
 
   /** Serves one client over any transport, until either side closes it. */
   accept<Frame>(transport: Transport<Frame>, options: AcceptOptions = {}): McpConnection {
-    this.core.assertRoomForConnection();
+    const { capabilities = [] } = transport;
+    const isOwn = capabilities.includes(IN_PROCESS) && capabilities.includes(RAW_OBJECTS);
+    this.core.assertRoomForConnection(isOwn);
     const connection = this.core.connect(transport as Transport<unknown>, {
-      transport:
-        options.transport ?? (transport.capabilities?.includes(IN_PROCESS) ? 'memory' : 'custom'),
+      transport: options.transport ?? (capabilities.includes(IN_PROCESS) ? 'memory' : 'custom'),
+      isOwn,
       request: createStandInRequest(options),
       auth: options.auth,
     });

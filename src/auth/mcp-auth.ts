@@ -13,7 +13,7 @@ export interface McpAuth {
   readonly claims?: JsonObject;
 }
 
-const SUBJECT_FIELDS = ['sub', 'id', '_id', 'userId', 'username', 'email'];
+const SUBJECT_FIELDS = ['sub', 'id', '_id', 'userId', 'user_id', 'uid', 'username', 'email'];
 
 /** The caller that a guard or middleware left in `request.user`, as Passport does. */
 export function identifyUser(request: object): McpAuth | undefined {
@@ -36,7 +36,10 @@ export function scopesOf(claims: JsonObject): string[] {
   return Array.isArray(scopes) ? scopes.filter((scope) => typeof scope === 'string') : [];
 }
 
-export function hasScopes(auth: McpAuth | undefined, required: readonly string[]): boolean {
+export function hasScopes(
+  auth: Pick<McpAuth, 'scopes'> | undefined,
+  required: readonly string[],
+): boolean {
   return required.every((scope) => auth?.scopes.includes(scope));
 }
 

@@ -88,7 +88,8 @@ export class OperationRunner {
       maxTimeout,
       signal,
       headers: mirrors ? this.catalog.headersFor(params) : undefined,
-      wantsProgress: onProgress !== undefined || maxTimeout !== undefined,
+      wantsProgress:
+        method === 'tools/call' || onProgress !== undefined || maxTimeout !== undefined,
       onNotification: onProgress && ((notification) => report(notification, onProgress)),
     });
   }

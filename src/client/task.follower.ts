@@ -53,7 +53,15 @@ export class TaskFollower {
     cancel: () => void,
   ): Promise<Task> {
     const { signal } = options;
-    const report = reporter(options);
+    const tell = reporter(options);
+    const report = (task: Task): void => {
+      try {
+        tell(task);
+      } catch (error) {
+        cancel();
+        throw error;
+      }
+    };
     const answered = new Set<string>();
     if (seed) report(seed);
     // The acknowledgement never holds the result or the questions, whatever its status.

@@ -158,7 +158,7 @@ export class EnhancedHandler implements Handler {
     const returned = andThen(args, (values) => {
       // Guards and validators take time, in which the client may have cancelled.
       if (call.aborted) throw call.context.signal.reason;
-      call.begin?.();
+      call.begin();
       return provider[methodName]?.(...values);
     });
     return andThen(returned, (value) =>

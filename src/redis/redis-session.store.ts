@@ -1,23 +1,10 @@
 import type { LogLevel } from '../protocol/mcp.types.js';
 import type { Session, SessionChange } from '../store/session.js';
 import type { SessionStore, StoreLimits } from '../store/store.js';
+import { ExpiringIndex } from './expiring.index.js';
 import type { RedisConnection, Script } from './redis.connection.js';
 
 const SUBSCRIPTION = 'sub:';
-
-/** Enters a session in the index that counts them, unless the index is full. */
-const ENROL = `
-local id, lifetime, limit = ARGV[1], tonumber(ARGV[2]), tonumber(ARGV[3])
-local time = redis.call('TIME')
-local now = time[1] * 1000 + math.floor(time[2] / 1000)
-if limit then
-  local expired = math.min(redis.call('ZCOUNT', KEYS[1], 0, now), 1000)
-  if expired > 0 then redis.call('ZREMRANGEBYRANK', KEYS[1], 0, expired - 1) end
-  if redis.call('ZCARD', KEYS[1]) >= limit then return 0 end
-end
-redis.call('ZADD', KEYS[1], now + lifetime, id)
-redis.call('PEXPIRE', KEYS[1], lifetime)
-return 1`;
 
 const CREATE = `
 redis.call('HSET', KEYS[1], 'session', ARGV[1])
@@ -37,10 +24,9 @@ else redis.call('HDEL', KEYS[1], ARGV[1]) end`;
 
 /** A hash for each session, with a field for each thing that can change, so no change needs a lock. */
 export class RedisSessionStore implements SessionStore {
-  private readonly index: string;
+  private readonly index: ExpiringIndex;
   /** 1% over the idle timeout. Until that margin is used up, a look-up need not write. */
   private readonly lifetime: number;
-  private readonly enrol: Script<number>;
   private readonly write: Script<void>;
   private readonly fetch: Script<[renewed: number, fields: string[]]>;
   private readonly change: Script<void>;
@@ -49,9 +35,8 @@ export class RedisSessionStore implements SessionStore {
     private readonly redis: RedisConnection,
     private readonly limits: StoreLimits,
   ) {
-    this.index = redis.key('sessions');
+    this.index = new ExpiringIndex(redis, 'sessions');
     this.lifetime = Math.ceil(limits.sessionIdleTimeout * 1.01);
-    this.enrol = redis.script('session-enrol', ENROL);
     this.write = redis.script('session-create', CREATE);
     this.fetch = redis.script('session-get', GET);
     this.change = redis.script('session-update', UPDATE);
@@ -59,7 +44,7 @@ export class RedisSessionStore implements SessionStore {
 
   async create(session: Session): Promise<boolean> {
     const { index, lifetime } = this;
-    if (!(await this.enrol([index], session.id, lifetime, this.limits.maxSessions))) return false;
+    if (!(await index.add(session.id, lifetime, this.limits.maxSessions))) return false;
     await this.write([this.keyOf(session.id)], JSON.stringify(session), lifetime);
     return true;
   }
@@ -72,7 +57,7 @@ export class RedisSessionStore implements SessionStore {
       lifetime,
     );
     // The index only counts, so the request neither waits for it nor fails with it.
-    if (renewed) this.enrol([index], id, lifetime).catch(() => {});
+    if (renewed) index.add(id, lifetime).catch(() => {});
     return toSession(fields);
   }
 
@@ -82,7 +67,7 @@ export class RedisSessionStore implements SessionStore {
 
   async delete(id: string): Promise<void> {
     await this.redis.run((client) =>
-      Promise.all([client.del(this.keyOf(id)), client.zrem(this.index, id)]),
+      Promise.all([client.del(this.keyOf(id)), client.zrem(this.index.key, id)]),
     );
   }
 

@@ -1,5 +1,6 @@
 import type { StoreLimits } from '../store/store.js';
 import type { StoredTask, TaskStore, TaskWork } from '../store/task.js';
+import { ExpiringIndex } from './expiring.index.js';
 import type { RedisConnection, Script } from './redis.connection.js';
 import type { TaskQueue } from './task.queue.js';
 
@@ -13,6 +14,7 @@ return 1`;
 /** Each task is one hash, which alone says where it stands. The queue only finds it a worker. */
 export class RedisTaskStore implements TaskStore {
   private readonly write: Script<number>;
+  private readonly index: ExpiringIndex;
 
   constructor(
     private readonly redis: RedisConnection,
@@ -20,10 +22,12 @@ export class RedisTaskStore implements TaskStore {
     private readonly limits: StoreLimits,
   ) {
     this.write = redis.script('write-task', WRITE);
+    this.index = new ExpiringIndex(redis, 'tasks');
   }
 
   async create(task: StoredTask): Promise<boolean> {
-    return (await this.queue.countWaiting()) < this.limits.maxTasks && this.replace(task);
+    const lifetime = task.discardAt - Date.now();
+    return (await this.index.add(task.id, lifetime, this.limits.maxTasks)) && this.replace(task);
   }
 
   async get(id: string): Promise<StoredTask | undefined> {

@@ -30,10 +30,6 @@ export class TaskQueue {
     this.prefix = (options.client?.options.keyPrefix ?? '') + redis.key('queue');
   }
 
-  countWaiting(): Promise<number> {
-    return this.redis.run(() => this.open().getWaitingCount());
-  }
-
   async add({ id, turn }: Turn): Promise<void> {
     await this.redis.run(() =>
       this.open().add('turn', { id, turn }, { jobId: turnKey({ id, turn }) }),

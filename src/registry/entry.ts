@@ -100,7 +100,7 @@ export interface Invocation {
   useRequest(request: object): void;
   readInput(target: Target<Callable>): MaybePromise<Input>;
   /** Guards and pipes have let it through, and the method is about to run. */
-  begin?(): void;
+  begin(): void;
   onAbort(listener: (reason: unknown) => void): void;
 }
 

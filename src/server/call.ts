@@ -51,6 +51,8 @@ export class Call implements McpEnvelope, Invocation {
   /** Whether it is a stream that stays open until one side ends it. */
   endless = false;
   admitted = false;
+  /** The user's method has been called, and may have had an effect. */
+  begun = false;
   deadline = Infinity;
   /** The reply has been decided, so nothing more may be sent for it. */
   finished = false;
@@ -152,6 +154,10 @@ export class Call implements McpEnvelope, Invocation {
     // A forged state is refused before the method runs, even if it would ask nothing.
     if (this.params.requestState !== undefined) this.useAsker();
     return entry.input.read(args);
+  }
+
+  begin(): void {
+    this.begun = true;
   }
 
   onAbort(listener: (reason: ProtocolError) => void): void {

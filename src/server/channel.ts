@@ -15,6 +15,8 @@ export interface Origin {
   readonly auth?: McpAuth;
   /** The subject whose stream the reply goes out on, if another request opened that. */
   readonly owner?: string;
+  /** The application calls itself. Calls in flight need that while the server drains. */
+  readonly isOwn?: boolean;
   /** The headers of a Streamable HTTP POST, which must agree with its body. */
   readonly headers?: IncomingHttpHeaders;
 }

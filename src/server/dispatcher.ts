@@ -165,7 +165,7 @@ export class Dispatcher {
     const { access, calls } = this.parts;
     if (call.abortReason) throw call.abortReason;
     if ((call.id !== undefined || call.target) && !call.admitted) {
-      if (this.parts.closing) throw shuttingDown();
+      if (this.parts.closing && !call.origin.isOwn) throw shuttingDown();
       calls.assertRoom(call);
     }
     if (call.id === undefined) return andThen(this.notices.take(call), () => undefined);

@@ -17,6 +17,19 @@ const CODE_BY_STATUS: Record<number, number> = {
   429: ErrorCode.LIMIT_EXCEEDED,
 };
 
+/**
+ * Clients and proxies send a request again on these. A tool that has run must not give one, as it
+ * would by letting out the refusal of a server that it called in turn.
+ */
+const REFUSED_UNREAD: number[] = [
+  ErrorCode.UNAUTHORIZED,
+  ErrorCode.FORBIDDEN,
+  ErrorCode.SESSION_NOT_FOUND,
+  ErrorCode.UNAVAILABLE,
+  ErrorCode.HEADER_MISMATCH,
+  ErrorCode.UNSUPPORTED_PROTOCOL_VERSION,
+];
+
 /** Whether the error's author meant its message for the client. */
 export function isDisclosable(error: unknown): boolean {
   return error instanceof McpError || error instanceof ProtocolError || isClientError(error);
@@ -39,7 +52,10 @@ export function toProtocolError(error: unknown, call: Call): ProtocolError {
 /** A tool's failure as a result for the model. Rethrows what the client itself must act on. */
 export function toToolFailure(error: unknown, call: Call): CallToolResult {
   const needsToken = isClientError(error) && error.getStatus() === 401;
-  if (error instanceof ProtocolError || needsToken || call.aborted || call.suspended) throw error;
+  const isProtocol = error instanceof ProtocolError;
+  const invitesRepeat = needsToken || (isProtocol && REFUSED_UNREAD.includes(error.code));
+  const passes = invitesRepeat ? !call.begun : isProtocol;
+  if (passes || call.aborted || call.suspended) throw error;
   return { content: [{ type: 'text', text: describe(error, call) }], isError: true };
 }
 

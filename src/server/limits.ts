@@ -53,7 +53,7 @@ export interface McpLimits {
   /** Rounds of questions in one multi round-trip request. Default 32. */
   maxInputRounds: number;
 
-  /** Tasks kept in memory, ended ones included, or waiting for a worker on Redis. Default 100,000. */
+  /** Tasks that are kept, ended ones included. Default 100,000. */
   maxTasks: number;
   /** The size of the tasks kept in memory, past which no new one is accepted. Default 256 MiB. */
   maxTotalTaskBytes: number;

@@ -46,6 +46,7 @@ export class ServerCore implements ConnectionHost {
   readonly dispatcher: Dispatcher;
   closing = false;
 
+  private drained = false;
   private readonly connections = new Set<Connection>();
 
   constructor(
@@ -80,8 +81,8 @@ export class ServerCore implements ConnectionHost {
     });
   }
 
-  assertRoomForConnection(): void {
-    if (this.closing) throw shuttingDown();
+  assertRoomForConnection(isOwn = false): void {
+    if (isOwn ? this.drained : this.closing) throw shuttingDown();
     if (this.connections.size < this.limits.maxConnections) return;
     const message = `Too many connections are open: ${citeLimit(this.limits, 'maxConnections')}.`;
     throw new ProtocolError(ErrorCode.UNAVAILABLE, message);
@@ -99,6 +100,7 @@ export class ServerCore implements ConnectionHost {
     this.closing = true;
     this.notifier.endAll();
     await Promise.all([this.tasks.drain(), this.calls.drain()]);
+    this.drained = true;
     await Promise.all([...this.connections].map((connection) => connection.close()));
   }
 

@@ -1,10 +1,9 @@
 import { diag } from '@opentelemetry/api';
+import { isSecretName, REDACTED, withoutCredentials } from '../auth/secrets.js';
 import type { JsonObject } from '../protocol/json.js';
 import type { McpTelemetryOptions, McpToolContent } from './telemetry.options.js';
 
 const DEFAULT_MAX_LENGTH = 4096;
-const REDACTED = 'REDACTED';
-const SECRET_NAME = /(token|secret|password|authorization|api[-_]?key|signature|requestState)$/i;
 
 /** Turns a tool's arguments and results into attribute text, if the application has opted in. */
 export class ContentRecorder {
@@ -48,17 +47,9 @@ export class ContentRecorder {
   }
 }
 
-/** A URI without its user and password, or the values of query parameters that name a secret. */
-export function withoutCredentials(uri: string): string {
-  return uri
-    .replace(/^([^/]*\/\/)[^/?#]*@/, `$1${REDACTED}@`)
-    .replace(/([?&#][^?&#=]*)=[^&#]*/g, (pair, name: string) =>
-      SECRET_NAME.test(name) ? `${name}=${REDACTED}` : pair,
-    );
-}
-
 function hideSecrets(name: string, value: unknown): unknown {
-  if (SECRET_NAME.test(name)) return REDACTED;
+  if (isSecretName(name)) return REDACTED;
+  if (typeof value === 'string' && /^[\w+.-]+:\/\//.test(value)) return withoutCredentials(value);
   if (name !== 'text' || typeof value !== 'string' || !/^[[{]/.test(value)) return value;
   // A text block that is JSON has members to hide as well.
   try {

@@ -8,12 +8,13 @@ import {
   SpanStatusCode,
   trace,
 } from '@opentelemetry/api';
+import { withoutCredentials } from '../auth/secrets.js';
 import { ErrorCode } from '../protocol/error-code.js';
 import { ProtocolError } from '../protocol/errors.js';
 import type { JsonObject } from '../protocol/json.js';
 import type { JsonRpcError, JsonRpcReply, RequestId } from '../protocol/jsonrpc.js';
 import { CANCELLED, clip, errorTypeOf, OTHER } from './attributes.js';
-import { type ContentRecorder, withoutCredentials } from './content.recorder.js';
+import type { ContentRecorder } from './content.recorder.js';
 import { currentInstruments, currentTracer, type Side } from './sdk.probe.js';
 
 const NAMED_CODES = new Set<number>(Object.values(ErrorCode));

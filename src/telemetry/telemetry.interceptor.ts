@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import { type Context, context, ROOT_CONTEXT, trace } from '@opentelemetry/api';
+import { tokenOf } from '../auth/secrets.js';
 import type { JsonRpcNotification, JsonRpcRequest } from '../protocol/jsonrpc.js';
 import { attempt } from '../protocol/maybe-promise.js';
 import type { Call } from '../server/call.js';
@@ -63,7 +64,10 @@ export class TelemetryInterceptor implements DirectInterceptor {
     if (operation.span) {
       operation.describe(call.id, method || undefined, params);
       describePeer(operation, call);
-      if (this.recorder.enabled) operation.capture(this.recorder, params, bearerTokenOf(call));
+      // A task's arguments are on the span that accepted it, which still had the token to hide.
+      const shown = call.admitted ? { name: params.name } : params;
+      if (this.recorder.enabled)
+        operation.capture(this.recorder, shown, tokenOf(call.origin.request));
     }
     return observe(operation, call, next);
   }
@@ -133,9 +137,4 @@ function describePeer(operation: Operation, call: Call): void {
   const address = request.ip ?? socket.remoteAddress;
   operation.note('client.address', clip(address));
   if (address === socket.remoteAddress) operation.note('client.port', socket.remotePort);
-}
-
-function bearerTokenOf(call: Call): string | undefined {
-  const { headers } = call.origin.request as Partial<IncomingMessage>;
-  return headers?.authorization?.split(' ').at(-1);
 }

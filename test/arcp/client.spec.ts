@@ -4,6 +4,7 @@ import { ArcpClient, ArcpError } from 'perch-mcp/arcp';
 import { firstValueFrom, lastValueFrom, skip, toArray } from 'rxjs';
 import { WebSocket } from 'ws';
 import { startProgram } from '../support/program.js';
+import { until } from '../support/until.js';
 import { ArcpPeer, connect, startCrew, upTo } from './arcp.peer.js';
 
 const stepsOf = async (job) =>
@@ -96,25 +97,52 @@ describe('when the connection drops', () => {
     expect([client.sessionId, crew.runs, sockets.length > 1]).toEqual([sessionId, 1, true]);
   });
 
-  test.each(['count', 'relay'])(
-    'before %s is known to be accepted, it still runs once',
-    async (agent) => {
-      const { open, crew } = await startCrew();
-      let dropped = false;
-      const client = await connect(() => {
+  /** Opens transports that each end in place of the first frame with the next of these types. */
+  const losing = (open, ...types: string[]) =>
+    Object.assign(
+      () => {
         const near = open();
         const receive = async () => {
           const frame = await near.receive();
-          if (dropped || !frame?.includes('job.accepted')) return frame;
-          dropped = true;
-          return null;
+          return types[0] && frame?.includes(`"${types[0]}"`) ? (types.shift(), null) : frame;
         };
         return { send: (frame) => near.send(frame), close: () => near.close(), receive };
-      });
-      const job = await client.submit(agent, { to: 4 });
+      },
+      { left: types },
+    );
+
+  test.each(['count', 'relay'])(
+    'before %s is known to be accepted, and again before the welcome, it runs once',
+    async (agent) => {
+      const { open, crew } = await startCrew();
+      const endpoint = losing(open, 'job.accepted', 'session.welcome');
+      const job = await (await connect(endpoint)).submit(agent, { to: 4 });
       crew.events.emit('go');
       expect(await stepsOf(job)).toEqual(upTo(agent === 'count' ? 4 : 8));
-      expect([dropped, crew.runs]).toEqual([true, 1]);
+      expect([endpoint.left, crew.runs]).toEqual([[], 1]);
+    },
+  );
+
+  test('before a refusal arrives, the submission stays refused', async () => {
+    const { open, crew, join } = await startCrew({ limits: { maxRunningJobs: 1 } });
+    const other = await join();
+    const { job_id } = await other.submit('relay', { to: 0 });
+    const lossy = losing(open, 'job.error');
+    const client = await connect(async () => {
+      if (lossy.left.length === 0) await other.ask('job.cancel', { job_id });
+      return lossy();
+    });
+    await expect(client.submit('count', { to: 1 })).rejects.toThrow('limits.maxRunningJobs');
+    expect([(await all(client.jobs())).length, crew.runs]).toEqual([1, 1]);
+  });
+
+  test.each(['job.accepted', 'job.event'])(
+    'at its %s, a result larger than the buffer waits for the resume',
+    async (type) => {
+      const { open } = await startCrew({ limits: { maxBufferedBytes: 1_000_000 } });
+      const client = await connect(losing(open, type), { reconnect: { initialDelay: 50 } });
+      const job = await client.submit<Buffer>('report', { as: 'bytes', size: 5_000_000 });
+      expect((await job.result).length).toBe(5_000_002);
     },
   );
 
@@ -148,8 +176,7 @@ describe('when the connection drops', () => {
     let issued = 0;
     const client = await connect(open, { token: () => `t${++issued}` });
     const job = await client.submit('script', { steps: [['wait'], ['principal']] });
-    while (issued < 2 || (await firstValueFrom(client.state$)) !== 'connected')
-      await new Promise(setImmediate);
+    await until(async () => issued === 2 && (await firstValueFrom(client.state$)) === 'connected');
     crew.events.emit('go');
     expect((await job.result)[0].token).toBe('t2');
   });
@@ -181,13 +208,14 @@ test('a second client watches a job, but may not cancel it', async () => {
   const [owner, other] = [await connect(open), await connect(open)];
   const { id } = await owner.submit('relay', { to: 2 });
   await owner.close();
-  const job = await other.watch(id);
+  const [job, same] = await Promise.all([other.watch(id), other.watch(id)]);
+  expect(same).toBe(job);
   await expect(job.cancel()).rejects.toMatchObject({ code: 'PERMISSION_DENIED' });
   crew.events.emit('go');
   expect([await stepsOf(job), await job.result]).toEqual([upTo(4), { counted: 4 }]);
 
   expect(await (await other.watch(id)).result).toEqual({ counted: 4 });
-  await expect((await other.watch(id, { history: false })).result).rejects.toThrow('has ended');
+  expect(await (await other.watch(id, { history: false })).result).toEqual({ counted: 4 });
   await expect(other.watch('job_none')).rejects.toMatchObject({ code: 'JOB_NOT_FOUND' });
 });
 
@@ -201,6 +229,27 @@ test('a job that is unwatched goes on, and jobs are listed across pages', async 
   await once(crew.events, 'done');
   await Promise.all(upTo(120).map(() => client.submit('count', { to: 0 })));
   expect(await all(client.jobs({ agent: 'count' }))).toHaveLength(120);
+});
+
+test('a submission that is too large or too deep fails alone', async () => {
+  const { open, crew } = await startCrew({ limits: { maxMessageSize: 5000, maxDepth: 5 } });
+  const client = await connect(open, { maxMessageSize: 10_000 });
+  const job = await client.submit('relay', { to: 1 });
+  await expect(client.submit('echo', 'x'.repeat(20_000))).rejects.toThrow('(maxMessageSize)');
+  await expect(client.submit('echo', 'x'.repeat(6000))).rejects.toThrow('limits.maxMessageSize');
+  await expect(client.submit('echo', [[[[[1]]]]])).rejects.toThrow('limits.maxDepth');
+  crew.events.emit('go');
+  expect(await job.result).toEqual({ counted: 2 });
+});
+
+test('histories that together outgrow the buffer are replayed at the pace of the watcher', async () => {
+  const client = await connect((await startCrew({ limits: { maxBufferedBytes: 1_000_000 } })).open);
+  const jobs = await Promise.all(
+    upTo(4).map(() => client.submit('report', { as: 'bytes', size: 600_000 })),
+  );
+  await Promise.all(jobs.map(({ result }) => result));
+  const again = jobs.map(async ({ id }) => (await (await client.watch<Buffer>(id)).result).length);
+  expect(await Promise.all(again)).toEqual(Array(4).fill(600_002));
 });
 
 test('a result in chunks is bounded at the client too', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
-import { startCrew, upTo } from './arcp.peer.js';
+import { until } from '../support/until.js';
+import { ArcpPeer, startCrew, upTo } from './arcp.peer.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 
@@ -185,7 +186,7 @@ describe('stopping', () => {
     );
     await peer.ask('session.ping');
     const closed = close();
-    while (!runtime.core.closing) await new Promise(setImmediate);
+    await until(() => runtime.core.closing);
     expect(await peer.run('count', { to: 1 })).toMatchObject({
       code: 'INTERNAL_ERROR',
       retryable: true,
@@ -277,6 +278,28 @@ describe('subscribing', () => {
     expect(watcher.events).toEqual([]);
   });
 
+  test('a watcher that falls too far behind is told, and holds nobody back', async () => {
+    const { join, open, crew } = await startCrew({ limits: { maxBufferedBytes: 100_000 } });
+    const owner = await join();
+    const { job_id } = await owner.submit('script', {
+      steps: [['wait'], ...Array(1000).fill(['thought', 'Hm'])],
+    });
+    const transport = open();
+    const hello = { auth: { token: 'ada' }, capabilities: { features: ['subscribe'] } };
+    for (const [type, payload] of Object.entries({
+      'session.hello': hello,
+      'job.subscribe': { job_id },
+    })) {
+      await transport.send(JSON.stringify({ type, payload }));
+      await transport.receive();
+    }
+    crew.events.emit('go');
+    expect((await owner.end(job_id)).final_status).toBe('success');
+    const watcher = new ArcpPeer(transport);
+    expect((await watcher.end(job_id)).message).toContain('fell behind');
+    expect((await watcher.ask('session.ping')).type).toBe('session.pong');
+  });
+
   test('is refused, not cut short, when part of the history is gone', async () => {
     const peer = await (await startCrew({ limits: { maxBufferedBytes: 4000 } })).join();
     const { job_id } = await peer.submit('count', { to: 50 });
@@ -308,6 +331,26 @@ test('an agent with scopes does not exist for a principal without them', async (
   expect((await bob.run('audit')).code).toBe('AGENT_NOT_AVAILABLE');
   expect(JSON.stringify(bob.welcome)).not.toContain('audit');
 });
+
+test('nor do its jobs, for a weaker token of the same principal', async () => {
+  const { join } = await startCrew({ authenticate: (scope) => ({ id: 'ada', scopes: [scope] }) });
+  const [strong, weak] = [await join('ledger'), await join('other')];
+  const { job_id } = await strong.submit('audit', {}, { idempotency_key: 'k' });
+  expect((await weak.ask('job.subscribe', { job_id })).payload.code).toBe('JOB_NOT_FOUND');
+  expect((await weak.run('audit', {}, { idempotency_key: 'k' })).code).toBe('AGENT_NOT_AVAILABLE');
+  expect((await weak.ask('session.list_jobs')).payload.jobs).toEqual([]);
+});
+
+test.each(['maxJobsPerPrincipal', 'maxResultBytesPerPrincipal'])(
+  '%s stops one principal, and not the others',
+  async (limit) => {
+    const { join } = await startCrew({ limits: { [limit]: 1 } });
+    const [ada, bob] = [await join(), await join('bob')];
+    await ada.run('count', { to: 0 });
+    expect((await ada.run('count', { to: 0 })).message).toContain(`limits.${limit}`);
+    expect((await bob.run('count', { to: 0 })).final_status).toBe('success');
+  },
+);
 
 test('jobs are listed by filter and in pages', async () => {
   const peer = await (await startCrew()).join();
@@ -371,12 +414,13 @@ test('jobs are bounded, and ended ones are forgotten with all that they held', a
   const { job_id } = await ada.submit('relay', { to: 1 });
   expect((await ada.run('count', { to: 1 })).message).toContain('limits.maxRunningJobs');
   await bob.submit('relay', { to: 1 });
-  expect((await bob.run('count', { to: 1 })).message).toContain('limits.maxJobs');
+  expect(() => runtime.core.jobs.assertRoom('eve')).toThrow('limits.maxJobs');
   crew.events.emit('go');
   await Promise.all([ada.end(job_id), bob.next('job.result')]);
 
-  for (const peer of [ada, bob]) peer.send('session.ack', { last_processed_seq: 4 });
-  while (runtime.core.pool.bytes > 0) await new Promise(setImmediate);
+  for (const peer of [ada, bob])
+    peer.send('session.ack', { last_processed_seq: peer.events.length });
+  await until(() => runtime.core.pool.bytes === 0);
   expect((await ada.ask('session.list_jobs')).payload.jobs).toEqual([]);
   expect((await ada.run('count', { to: 1 })).final_status).toBe('success');
 });

@@ -3,6 +3,7 @@ import fc from 'fast-check';
 import { Decimal } from '../../src/arcp/lease/decimal.js';
 import { Glob } from '../../src/arcp/lease/glob.js';
 import { Lease } from '../../src/arcp/lease/lease.js';
+import { until } from '../support/until.js';
 import { startCrew } from './arcp.peer.js';
 
 const seed = { seed: 11, numRuns: 3000 };
@@ -47,6 +48,8 @@ test.each([
   ['fs.read', '/work/**', '/workshop/a', false],
   ['fs.read', '/work/**', '/work/../etc/passwd', false],
   ['fs.read', '/work/**', '/work/..\\etc', false],
+  ['fs.read', '/work/**', '/work/a\\b\\c/../../../../etc/passwd', false],
+  ['fs.read', '/work/**', '/work/a\\b\\c/../../etc/passwd', process.platform === 'win32'],
   ['fs.read', '/work/*.ts', '/work/a\0.ts', false],
   ['fs.read', '*/notes', '../notes', false],
   ['fs.write', '/work/*.ts', '/work/src/a.ts', false],
@@ -173,7 +176,7 @@ test('a job that reaches for its expired lease ends, even if it catches the erro
     bounds,
   );
   expect(payload.lease_constraints).toEqual(bounds.lease_constraints);
-  while (Date.now() <= end + 2) await new Promise(setImmediate);
+  await until(() => Date.now() > end + 2);
   crew.events.emit('go');
   expect(await peer.end(job_id)).toMatchObject({
     final_status: 'error',
@@ -252,6 +255,7 @@ describe('delegation', () => {
         [expect.stringContaining('limits.maxDelegationDepth')],
       ],
     );
+    expect(peer.bodies('delegate').map(({ agent }) => agent)).toEqual(['script']);
   });
 
   test('cancelling a job cancels what it delegated', async () => {

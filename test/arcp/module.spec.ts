@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
 import {
   Catch,
   Controller,
@@ -97,6 +98,39 @@ describe('enhancers', () => {
     expect(await run('count', { to: 1 })).toEqual({ data: { counted: 1 } });
     expect(await run('report', { as: 'generator' })).toBe('one, two');
     await expect(run('fail', { how: 'arcp' })).rejects.toMatchObject({ code: 'BUDGET_EXHAUSTED' });
+  });
+
+  test('slow guards run side by side, keep the order of replies, and hold up no cancellation', async () => {
+    const verdicts: ((allowed: boolean) => void)[] = [];
+    @Injectable()
+    class Guarded {
+      @UseGuards({ canActivate: () => new Promise((resolve) => verdicts.push(resolve)) })
+      @Agent({ name: 'guarded' })
+      guarded() {}
+    }
+    const peer = await (await startCrew({}, { providers: [Guarded] })).join();
+    const { job_id } = await peer.submit('relay', { to: 0 });
+    const ids = upTo(3).map(() => peer.send('job.submit', { agent: 'guarded' }));
+    expect((await peer.ask('job.cancel', { job_id })).type).toBe('job.cancelled');
+    expect(verdicts).toHaveLength(3);
+    verdicts.reverse().forEach((decide, index) => decide(index !== 1));
+    await peer.ask('session.list_jobs');
+    const replies = peer.received.filter(({ correlation_id }) => ids.includes(correlation_id));
+    expect(replies.map(({ correlation_id }) => correlation_id)).toEqual(ids);
+    expect(replies.map(({ type }) => type)).toEqual(['job.accepted', 'job.error', 'job.accepted']);
+  });
+
+  test('cancelling a job closes the stream that it returned', async () => {
+    const stream = new PassThrough();
+    @Injectable()
+    class Tail {
+      @Agent({ name: 'tail' }) tail() {
+        return stream;
+      }
+    }
+    const client = await connect((await startCrew({}, { providers: [Tail] })).open);
+    await (await client.submit('tail')).cancel();
+    expect(stream.destroyed).toBe(true);
   });
 
   test('a request-scoped provider is built for each job', async () => {

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { UnauthorizedException } from '@nestjs/common';
+import { until } from '../support/until.js';
 import { ArcpPeer, FEATURES, startCrew, upTo } from './arcp.peer.js';
 
 const seqs = (peer) => peer.events.map(({ event_seq }) => event_seq);
@@ -191,7 +192,7 @@ describe('resuming', () => {
     const { job_id } = await first.submit('relay', { to: 1 });
     await first.transport.close();
     const resume = first.resumption();
-    while (runtime.core.sessions.find(resume.resume_token)) await new Promise(setImmediate);
+    await until(() => !runtime.core.sessions.find(resume.resume_token));
     expect((await dial().hello('ada', { resume })).payload.code).toBe('RESUME_WINDOW_EXPIRED');
 
     const other = await join();
@@ -254,7 +255,7 @@ describe('a client that does not read', () => {
 
   test('is dropped after a deadline, which frees the job', async () => {
     const { job, other } = await stall({ stallTimeout: 50 });
-    while ((await job())?.status !== 'success') await new Promise(setImmediate);
+    await until(async () => (await job())?.status === 'success');
     expect(other.received.at(-1).payload.jobs[0].last_event_seq).toBe(2001);
   });
 });

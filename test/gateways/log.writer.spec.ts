@@ -2,7 +2,7 @@ import { Logger } from '@nestjs/common';
 import { LogWriter } from '../../src/gateways/http/log.writer.js';
 import { DEFAULT_LIMITS } from '../../src/server/limits.js';
 import { MemoryEventStore } from '../../src/store/memory-event.store.js';
-import { until } from '../support/redis.js';
+import { until } from '../support/until.js';
 
 Logger.overrideLogger(false);
 

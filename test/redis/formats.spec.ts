@@ -5,7 +5,8 @@ import { RedisStore } from 'perch-mcp/redis';
 import { startApp } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
 import { HANDSHAKE, overHttp } from '../support/peer.js';
-import { describeRedis, startRedis, until, untilHealthy } from '../support/redis.js';
+import { describeRedis, startRedis, untilHealthy } from '../support/redis.js';
+import { until } from '../support/until.js';
 
 const v1 = JSON.parse(readFileSync(new URL('format-v1.json', import.meta.url), 'utf8'));
 const FOLLOWS_TASKS = { capabilities: { extensions: { 'io.modelcontextprotocol/tasks': {} } } };
@@ -68,7 +69,7 @@ describeRedis('what Redis holds', () => {
     await peer.cancel('unknown');
     await (await overHttp(app, FOLLOWS_TASKS)).call('double', { n: 1 });
     const keys = (await admin.keys('*')).filter((key) => !key.startsWith('perch:v1:test:queue:'));
-    const kinds = ['events', 'log', 'recent-signals', 'session', 'sessions', 'task'];
+    const kinds = ['events', 'log', 'recent-signals', 'session', 'sessions', 'task', 'tasks'];
     expect(keys.map((key) => /^perch:v1:test:([^:]+)/.exec(key)?.[1]).sort()).toEqual(kinds);
     for (const key of keys) expect(await admin.pttl(key)).toBeGreaterThan(0);
   });

@@ -3,7 +3,8 @@ import { RedisStore } from 'perch-mcp/redis';
 import { startApp } from '../support/app.js';
 import { onCleanup } from '../support/cleanup.js';
 import { ERAS, HANDSHAKE, type HttpPeer, overHttp, STATELESS } from '../support/peer.js';
-import { describeRedis, startRedis, until, untilHealthy } from '../support/redis.js';
+import { describeRedis, startRedis, untilHealthy } from '../support/redis.js';
+import { until } from '../support/until.js';
 
 const secret = 'a secret that all the replicas have in common';
 const FORM = { type: 'object', properties: { name: { type: 'string' } } };

@@ -6,7 +6,8 @@ import { MemoryStore } from '../../src/store/memory.store.js';
 import type { McpStore } from '../../src/store/store.js';
 import { onCleanup } from '../support/cleanup.js';
 import { freePort } from '../support/redis-server.js';
-import { describeRedis, startRedis, until, untilHealthy } from '../support/redis.js';
+import { describeRedis, startRedis, untilHealthy } from '../support/redis.js';
+import { until } from '../support/until.js';
 
 const session = (id: string) => ({
   id,

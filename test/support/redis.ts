@@ -1,8 +1,8 @@
 import { spawnSync } from 'node:child_process';
-import { setTimeout as delay } from 'node:timers/promises';
 import type { RedisStore } from 'perch-mcp/redis';
 import { onCleanup } from './cleanup.js';
 import { RedisServer } from './redis-server.js';
+import { until } from './until.js';
 
 const installed = spawnSync('redis-server', ['--version']).status === 0;
 
@@ -22,15 +22,6 @@ export function describeRedis(name: string, body: () => void) {
   }
   process.stderr.write(`\n*** SKIPPED: ${missing} ***\n\n`);
   return describe.skip(name, body);
-}
-
-/** Polls for a state that has no event. The test's timeout ends it. */
-export async function until(holds: () => unknown) {
-  const deadline = Date.now() + 25_000;
-  while (!(await holds())) {
-    if (Date.now() > deadline) throw new Error(`This never came true: ${holds}`);
-    await delay(20);
-  }
 }
 
 export const untilHealthy = (store: RedisStore) =>

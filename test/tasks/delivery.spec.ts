@@ -6,7 +6,8 @@ import { onCleanup } from '../support/cleanup.js';
 import { inMemory } from '../support/peer.js';
 import { startProgram } from '../support/program.js';
 import { freePort } from '../support/redis-server.js';
-import { describeRedis, startRedis, until } from '../support/redis.js';
+import { describeRedis, startRedis } from '../support/redis.js';
+import { until } from '../support/until.js';
 import { FORM, TASKS } from './jobs.fixture.js';
 import { replicasOn, startJobs, taskPeer } from './task.peer.js';
 

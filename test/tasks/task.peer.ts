@@ -2,7 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { RedisStore } from 'perch-mcp/redis';
 import { startApp } from '../support/app.js';
 import { overHttp, type PeerOptions } from '../support/peer.js';
-import { until, untilHealthy } from '../support/redis.js';
+import { untilHealthy } from '../support/redis.js';
+import { until } from '../support/until.js';
 import { Bench, Jobs, TASKS } from './jobs.fixture.js';
 
 export const SECRET = 's'.repeat(32);

@@ -3,7 +3,8 @@ import { Injectable } from '@nestjs/common';
 import { Tool } from 'perch-mcp';
 import { startApp } from '../support/app.js';
 import { HANDSHAKE, inMemory, overHttp, STATELESS } from '../support/peer.js';
-import { describeRedis, startRedis, until } from '../support/redis.js';
+import { describeRedis, startRedis } from '../support/redis.js';
+import { until } from '../support/until.js';
 import { idOf, parentOf, registerSdk } from '../telemetry/sdk.js';
 import { Bench, TASKS } from './jobs.fixture.js';
 import { replicasOn, startJobs, taskPeer } from './task.peer.js';
@@ -18,6 +19,12 @@ function servesTasks(start: (options?: object) => ReturnType<typeof startJobs>) 
     expect(created).toMatchObject({ resultType: 'task', status: 'working', ttlMs: 3_600_000 });
     const { result } = await peer.ending(created.taskId);
     expect(result.content).toEqual([{ type: 'text', text: '42' }]);
+  });
+
+  it('counts an ended task against maxTasks, for as long as it is kept', async () => {
+    const peer = await taskPeer(await start({ limits: { maxTasks: 1 } }));
+    await peer.ending((await peer.call('double', { n: '1' })).taskId);
+    expect((await peer.call('double', { n: '1' })).message).toContain('limits.maxTasks is 1');
   });
 
   it('tells a listener of progress and of the end', async () => {
@@ -159,7 +166,8 @@ describe('tasks in memory', () => {
     expect(result.content[0].text).toMatch(message);
   });
 
-  it.each(['maxTasks', 'maxTotalTaskBytes'])('refuses a task past %s', async (limit) => {
+  it('refuses a task past maxTotalTaskBytes', async () => {
+    const limit = 'maxTotalTaskBytes';
     const peer = await taskPeer(await startJobs({ limits: { [limit]: 1 } }));
     expect((await peer.call('double', { n: '1' })).resultType).toBe('task');
     expect((await peer.call('double', { n: '1' })).message).toContain(`limits.${limit} is 1`);

@@ -23,6 +23,7 @@ export class ArcpClient {
   private readonly session: ClientSession;
   private readonly controls: JobControls;
   private readonly following = new Map<string | undefined, RemoteJob>();
+  private readonly subscribing = new Map<string, Promise<RemoteJob>>();
   /** After a resume, a job's events come before the answer to the repeated submission. */
   private early: Envelope[] = [];
 
@@ -90,15 +91,22 @@ export class ArcpClient {
     const draft = { type: 'job.subscribe', payload: { job_id: jobId, history } };
     const onReply = ({ payload }: Envelope): RemoteJob => {
       const job = this.follow(payload);
-      if (history || ['pending', 'running'].includes(payload.current_status as string)) return job;
+      const isLive = ['pending', 'running'].includes(payload.current_status as string);
+      // Perch's runtime sends an ended job's result in any case, and others do not.
+      if (history || isLive || this.session.latest?.namesRequests) return job;
       this.forget(
         job,
         invalidRequest('The job has ended. Watch it with its history for the result.'),
       );
       return job;
     };
-    return (this.following.get(jobId) ??
-      (await this.session.request(draft, onReply))) as ArcpJob<Result>;
+    const known = this.following.get(jobId) ?? this.subscribing.get(jobId);
+    if (known) return known as ArcpJob<Result> | Promise<ArcpJob<Result>>;
+    const subscribed = this.session
+      .request(draft, onReply)
+      .finally(() => this.subscribing.delete(jobId));
+    this.subscribing.set(jobId, subscribed);
+    return subscribed as Promise<ArcpJob<Result>>;
   }
 
   /** This principal's jobs, oldest first, across pages. */

@@ -121,6 +121,6 @@ export class RemoteJob implements ArcpJob {
 function incomplete(): TransportError {
   return new TransportError(
     'frame-malformed',
-    'Chunks of the result are missing: they came before the watch.',
+    'Chunks of the result are missing: they are no longer kept.',
   );
 }

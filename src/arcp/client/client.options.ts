@@ -20,7 +20,7 @@ export interface ArcpClientOptions {
   timeout?: number;
   /** How the client tries to resume. By default it makes 25 attempts, over about 10 minutes. */
   reconnect?: BackoffOptions | false;
-  /** The limit on one inbound envelope, in bytes. Default 8 MiB. */
+  /** The limit on one envelope in either direction, in bytes. Default 8 MiB. */
   maxMessageSize?: number;
   /** The limit on a result that comes in chunks, in bytes. Default 256 MiB. */
   maxResultSize?: number;

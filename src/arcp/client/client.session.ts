@@ -3,7 +3,8 @@ import { Reconnector } from '../../client/connection/reconnector.js';
 import { within } from '../../client/connection/waiting.js';
 import { TransportError } from '../../protocol/errors.js';
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
-import { ArcpError, errorFrom } from '../wire/arcp.error.js';
+import { MAX_FRAME_SIZE } from '../../transport/frame.queue.js';
+import { ArcpError, errorFrom, invalidRequest } from '../wire/arcp.error.js';
 import { createEnvelope, type Draft, type Envelope } from '../wire/envelope.js';
 import type { ArcpClientOptions, ArcpEndpoint } from './client.options.js';
 import { Link } from './link.js';
@@ -79,6 +80,12 @@ export class ClientSession {
     const send = (): Promise<Result> =>
       new Promise((resolve, reject) => {
         this.ended.signal.throwIfAborted();
+        const { maxMessageSize = MAX_FRAME_SIZE } = this.options;
+        if (Buffer.byteLength(JSON.stringify(request)) > maxMessageSize) {
+          throw invalidRequest(
+            `The request is over the limit of ${maxMessageSize} bytes (maxMessageSize).`,
+          );
+        }
         if (this.pending.size >= MAX_PENDING) {
           throw new TransportError('connection-failed', `${MAX_PENDING} requests are in flight.`);
         }
@@ -135,8 +142,8 @@ export class ClientSession {
     if (type === 'job.event' || type === 'job.result' || type === 'job.error') {
       return this.listener.take(envelope);
     }
-    // An expired token only ends the connection: the next one may bring a fresh token.
-    if (isError && payload.code !== 'UNAUTHENTICATED') throw errorFrom(payload);
+    // Any other error is of one envelope, or ends only this connection.
+    if (isError && payload.code === 'RESUME_WINDOW_EXPIRED') throw errorFrom(payload);
   }
 
   /** Perch's runtime names the request that it answers. Others answer in order. */
@@ -159,11 +166,12 @@ export class ClientSession {
     link.notify({ type: 'session.ack', payload: { last_processed_seq: this.lastSeq } });
   }
 
-  private resumption({ sessionId, welcome }: Link): Record<string, unknown> {
+  private resumption({ sessionId, welcome, attemptId }: Link): Record<string, unknown> {
     return {
       session_id: sessionId,
       resume_token: welcome.resume_token,
       last_event_seq: this.lastSeq,
+      attempt_id: attemptId,
     };
   }
 

@@ -9,7 +9,7 @@ import { MAX_FRAME_SIZE } from '../../transport/frame.queue.js';
 import type { Transport } from '../../transport/transport.js';
 import { WebSocketTransport } from '../../transport/websocket.transport.js';
 import { ArcpError, errorFrom } from '../wire/arcp.error.js';
-import { createEnvelope, type Draft, type Envelope, FEATURES } from '../wire/envelope.js';
+import { createEnvelope, createId, type Draft, type Envelope, FEATURES } from '../wire/envelope.js';
 import { carryEnvelopes } from '../wire/envelope.transport.js';
 import { createPong, Heartbeat } from '../wire/heartbeat.js';
 import type { ArcpClientOptions, ArcpEndpoint } from './client.options.js';
@@ -22,6 +22,8 @@ export class Link {
   readonly sessionId: string;
   readonly welcome: JsonObject;
   readonly features: readonly string[];
+  /** Sent with each try to resume from this link, so that a welcome that is lost loses nothing. */
+  readonly attemptId = createId('try');
   /** Whether the runtime puts a `correlation_id` on its replies. */
   readonly namesRequests: boolean;
 

@@ -37,28 +37,32 @@ export class Glob {
   /** Follows every place in the pattern that the input so far can have led to. */
   private accepts(input: Iterable<Token>): boolean {
     const { states } = this;
-    let places = this.withSkips(new Set([0]));
+    let places = new Uint8Array(states.length + 1);
+    let next = new Uint8Array(states.length + 1);
+    places[0] = 1;
     for (const token of input) {
-      const next = new Set<number>();
-      for (const place of places) {
+      this.addSkips(places);
+      const withinSegment = token !== '/' && token !== ANY && token !== DEEP;
+      for (let place = 0; place < states.length; place++) {
+        if (!places[place]) continue;
         const state = states[place];
-        if (state === ANY || state === WITHIN) next.add(place);
-        else if (state === STAR) {
-          if (token !== '/' && token !== ANY && token !== DEEP) next.add(place);
-        } else if (state === token || (state === DEEP && token === '/')) next.add(place + 1);
+        if (state === ANY || state === WITHIN) next[place] = 1;
+        else if (state === STAR) next[place] ||= Number(withinSegment);
+        else if (state === token || (state === DEEP && token === '/')) next[place + 1] = 1;
       }
-      if (next.size === 0) return false;
-      places = this.withSkips(next);
+      if (!next.includes(1)) return false;
+      [places, next] = [next, places.fill(0)];
     }
-    return places.has(states.length);
+    this.addSkips(places);
+    return places[states.length] === 1;
   }
 
   /** Adds the places past each wildcard, which may match nothing. */
-  private withSkips(places: Set<number>): Set<number> {
-    for (const place of places) {
-      const state = this.states[place];
-      if (typeof state === 'number') places.add(place + (state === DEEP ? 2 : 1));
+  private addSkips(places: Uint8Array): void {
+    const { states } = this;
+    for (let place = 0; place < states.length; place++) {
+      const state = states[place];
+      if (places[place] && typeof state === 'number') places[place + (state === DEEP ? 2 : 1)] = 1;
     }
-    return places;
   }
 }

@@ -24,7 +24,6 @@ export class Lease {
   readonly grants: ArcpLease;
   readonly expiresAt: string | undefined;
 
-  private readonly globs = new Map<string, Glob[]>();
   private readonly counters = new Map<string, Decimal>();
   /** On the monotonic clock, so that setting the time back extends nothing. */
   private readonly deadline: number;
@@ -39,11 +38,7 @@ export class Lease {
     }
     for (const [capability, patterns] of Object.entries(grants)) {
       if (capability === BUDGET) for (const amount of patterns) this.addCounter(amount);
-      else
-        this.globs.set(
-          assertCapability(capability),
-          patterns.map((text) => new Glob(text)),
-        );
+      else assertCapability(capability);
       Object.freeze(patterns);
     }
     this.grants = Object.freeze(grants);
@@ -73,7 +68,7 @@ export class Lease {
       throw new ArcpError('BUDGET_EXHAUSTED', `The budget in ${currency} is spent.`, { currency });
     }
     const spellings = spellingsOf(capability, target);
-    const globs = this.globs.get(capability) ?? [];
+    const globs = this.globsOf(capability);
     if (globs.some((glob) => spellings.some((spelling) => glob.matches(spelling)))) return;
     const message = `The lease does not allow ${quote(capability)} on ${quote(target)}.`;
     throw new ArcpError('PERMISSION_DENIED', message, { capability });
@@ -84,6 +79,12 @@ export class Lease {
     const left = this.counters.get(currency);
     if (left) this.counters.set(currency, left.minus(cost));
     this.parent?.charge(currency, cost);
+  }
+
+  /** Compiled for each check: kept, they would take many times the memory of an ended job. */
+  private globsOf(capability: string): Glob[] {
+    const isGranted = capability !== BUDGET && Object.hasOwn(this.grants, capability);
+    return (isGranted ? (this.grants[capability] ?? []) : []).map((pattern) => new Glob(pattern));
   }
 
   private addCounter(amount: string): void {
@@ -102,8 +103,8 @@ export class Lease {
         'LEASE_SUBSET_VIOLATION',
         `The delegated lease has more than its parent: ${what}.`,
       );
-    for (const [capability, globs] of child.globs) {
-      const own = this.globs.get(capability) ?? [];
+    for (const capability of Object.keys(child.grants)) {
+      const [own, globs] = [this.globsOf(capability), child.globsOf(capability)];
       const index = globs.findIndex((glob) => !own.some((wider) => wider.covers(glob)));
       if (index !== -1) throw widens(`${capability} ${quote(child.grants[capability]?.[index])}`);
     }
@@ -119,8 +120,8 @@ export class Lease {
   }
 }
 
-function assertCapability(name: string): string {
-  if (CAPABILITIES.includes(name) || name.startsWith('x-')) return name;
+function assertCapability(name: string): void {
+  if (CAPABILITIES.includes(name) || name.startsWith('x-')) return;
   const known = [...CAPABILITIES, BUDGET].join(', ');
   throw invalidRequest(`${quote(name)} is not a capability. Use ${known}, or "x-" for your own.`);
 }

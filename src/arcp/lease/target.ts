@@ -1,4 +1,4 @@
-import { posix } from 'node:path';
+import { posix, sep } from 'node:path';
 
 const MAX_TARGET_LENGTH = 4096;
 
@@ -9,6 +9,8 @@ const MAX_TARGET_LENGTH = 4096;
 export function spellingsOf(capability: string, target: string): string[] {
   if (target.length > MAX_TARGET_LENGTH || target.includes('\0')) return [];
   if (capability.startsWith('fs.')) {
+    // Off Windows a backslash is part of a name, and a path with one reads differently there.
+    if (sep === '/' && target.includes('\\')) return [];
     const path = posix.normalize(target.replaceAll('\\', '/'));
     return /^\.\.(\/|$)/.test(path) ? [] : [path];
   }

@@ -1,3 +1,4 @@
+import { hasScopes } from '../../auth/mcp-auth.js';
 import { quote } from '../../protocol/json.js';
 import type { Binding, Callable } from '../../registry/entry.js';
 import { ArcpError } from '../wire/arcp.error.js';
@@ -65,7 +66,7 @@ export class AgentCatalog {
 
   private versionsOf(name: string, held: readonly string[]): AgentEntry[] {
     const versions = this.agents.get(name) ?? [];
-    return versions.filter(({ scopes }) => scopes.every((scope) => held.includes(scope)));
+    return versions.filter(({ scopes }) => hasScopes({ scopes: held }, scopes));
   }
 }
 

@@ -16,6 +16,10 @@ export interface ArcpLimits {
   maxSessionsPerPrincipal: number;
   /** Jobs, ended ones included. Default 100,000. */
   maxJobs: number;
+  /** The same, for one principal. Default 25,000. */
+  maxJobsPerPrincipal: number;
+  /** One principal's kept results, past which it gets no new job. Default 64 MiB. */
+  maxResultBytesPerPrincipal: number;
   /** Jobs that one principal has running, delegated ones included. Default 1,000. */
   maxRunningJobs: number;
   /** How many times over a job may be delegated. Default 8. */
@@ -48,6 +52,8 @@ export const DEFAULT_LIMITS: Readonly<ArcpLimits> = {
   maxSessions: 20_000,
   maxSessionsPerPrincipal: 1_000,
   maxJobs: 100_000,
+  maxJobsPerPrincipal: 25_000,
+  maxResultBytesPerPrincipal: 64 * MiB,
   maxRunningJobs: 1_000,
   maxDelegationDepth: 8,
   maxBufferedBytes: 16 * MiB,

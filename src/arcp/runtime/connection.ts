@@ -8,14 +8,19 @@ import { createEnvelope, type Draft, type Envelope } from '../wire/envelope.js';
 import { createPong, Heartbeat } from '../wire/heartbeat.js';
 import { toArcpError } from './failures.js';
 import { admit, createWelcome } from './handshake.js';
-import { serveRequest } from './requests.js';
+import { type Request, serveRequest } from './requests.js';
 import type { RuntimeParts } from './runtime.parts.js';
 import type { Outlet, Session } from './session.js';
+import { submit } from './submit.js';
 
 /** The reference client drops an error that has no session id, even before there is a session. */
 const NO_SESSION = 'none';
+/** These do not wait for the submissions before them, whose guards may be slow. */
+const URGENT = ['job.submit', 'job.cancel', 'session.ack', 'session.ping', 'session.pong'];
+/** Submissions that may await their verdict before the connection stops reading. */
+const MAX_UNDECIDED = 100;
 
-/** One client's transport. It takes one envelope at a time, so replies keep the requests' order. */
+/** One client's transport. Replies keep the order of their requests, as the draft needs. */
 export class Connection implements Outlet {
   private readonly ended = createGate();
   readonly closed = this.ended.opened;
@@ -24,6 +29,9 @@ export class Connection implements Outlet {
   private heartbeat: Heartbeat | undefined;
   /** For the hello, and then for the principal's expiry. */
   private deadline: NodeJS.Timeout | undefined;
+  /** Settles once every submission so far has been accepted or refused. */
+  private decided = Promise.resolve();
+  private undecided = 0;
   private closing = false;
 
   constructor(
@@ -46,10 +54,11 @@ export class Connection implements Outlet {
         await this.take(envelope);
       } catch (error) {
         if (!envelope && !(error instanceof ArcpError)) break;
-        await this.refuse(toArcpError(error, envelope?.type ?? ''), envelope?.id);
+        await this.refuse(error, envelope);
       }
       this.listen(true);
     }
+    await this.decided;
     // A script may pipe in its requests, close its end, and go on reading.
     if (this.session && this.wire.connected !== false) {
       this.listen(false);
@@ -98,6 +107,7 @@ export class Connection implements Outlet {
 
   private async take(envelope: Envelope): Promise<void> {
     const { type, id, session_id } = envelope;
+    if (!URGENT.includes(type)) await this.decided;
     const { session } = this;
     if (type === 'session.resume' || (type === 'session.hello' && !session)) {
       return this.open(envelope);
@@ -121,18 +131,26 @@ export class Connection implements Outlet {
         await session.flush();
         if (type === 'session.close') void reply({ type: 'session.closed', payload: {} });
         return this.close();
+      case 'job.submit':
+        return this.submit({ parts: this.parts, session, envelope, reply });
       default:
         return serveRequest({ parts: this.parts, session, envelope, reply });
     }
   }
 
+  private async submit(request: Request): Promise<void> {
+    this.decided = submit(request, this.decided).then(() => void this.undecided--);
+    if (++this.undecided >= MAX_UNDECIDED) await this.decided;
+  }
+
   private async open(envelope: Envelope): Promise<void> {
     const claim = await admit(this.parts, envelope, this.request);
-    if (this.closing) return;
-    const { session, seq } = claim();
+    // A client that has given up waiting may have resumed on another connection by now.
+    if (this.closing || this.wire.connected === false) return;
+    const { session, seq, retryKey } = claim();
     this.leave();
     this.session = session;
-    const payload = createWelcome(this.parts, session);
+    const payload = createWelcome(this.parts, session, retryKey);
     const welcomed = this.write({ type: 'session.welcome', correlation_id: envelope.id, payload });
     session.attach(this, seq);
 
@@ -156,7 +174,9 @@ export class Connection implements Outlet {
   }
 
   /** A session survives a bad envelope. A stranger gets one try. */
-  private async refuse(error: ArcpError, correlation_id: string | undefined): Promise<void> {
+  private async refuse(thrown: unknown, request: Envelope | null): Promise<void> {
+    const error = toArcpError(thrown, `Serving ${quote(request?.type)}`);
+    const correlation_id = request?.id ?? (error.details?.request_id as string | undefined);
     await this.write({ type: 'session.error', correlation_id, payload: error.toJSON() });
     if (!this.session) await this.close();
   }

@@ -37,7 +37,7 @@ export class BufferPool {
       if (!this.isFull) return;
       while (this.isFull && buffer.dropped < buffer.expendable)
         buffer.dropThrough(buffer.dropped + 1);
-      if (buffer.dropped === buffer.last || buffer.sealed) this.buffers.delete(buffer);
+      if (buffer.dropped >= buffer.last - buffer.kept) this.buffers.delete(buffer);
     }
   }
 }
@@ -51,24 +51,22 @@ export class EventBuffer {
   droppedMark = 0;
   /** A reader has yet to get the events after this one, so the pool leaves them. */
   needed = Infinity;
-  /** No event follows, and the pool leaves the last one. */
-  sealed = false;
 
   private readonly events = new Map<number, JobEvent>();
   private bytes = 0;
 
-  constructor(private readonly pool: BufferPool) {}
+  /** @param kept How many of the newest events the pool leaves in any case. */
+  constructor(
+    private readonly pool: BufferPool,
+    readonly kept = 0,
+  ) {}
 
   get expendable(): number {
-    return Math.min(this.needed, this.sealed ? this.last - 1 : this.last);
+    return Math.min(this.needed, this.last - this.kept);
   }
 
   at(seq: number): JobEvent | undefined {
     return this.events.get(seq);
-  }
-
-  values(): Iterable<JobEvent> {
-    return this.events.values();
   }
 
   append(event: JobEvent): void {

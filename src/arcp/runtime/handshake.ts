@@ -10,6 +10,8 @@ import type { Session } from './session.js';
 export interface Admission {
   readonly session: Session;
   readonly seq: number;
+  /** What finds the session again, if the welcome with its next token never arrives. */
+  readonly retryKey?: string;
 }
 
 /**
@@ -33,9 +35,15 @@ export async function admit(
   // The draft resumes by a message of its own, and the reference SDK from within a hello.
   const given = type === 'session.hello' ? payload.resume : { session_id, ...payload };
   if (!isJsonObject(given)) throw invalidRequest('"resume" must be an object.');
-  const { resume_token: token, session_id: id, last_event_seq: seq = 0 } = readResumption(given);
+  const {
+    resume_token: token,
+    session_id: id,
+    last_event_seq: seq = 0,
+    attempt_id: attempt,
+  } = readResumption(given);
+  const retryKey = attempt && `${token} ${attempt}`;
   const find = (caller?: Caller): Session => {
-    const session = sessions.find(token);
+    const session = sessions.find(token) ?? (retryKey ? sessions.find(retryKey) : undefined);
     const isOwn = (caller ?? session?.caller)?.id === session?.caller.id;
     if (session && isOwn && (id ?? session.id) === session.id) return session;
     throw new ArcpError('RESUME_WINDOW_EXPIRED', 'No session can be resumed with this token.');
@@ -47,20 +55,21 @@ export async function admit(
     const session = find(caller);
     session.assertResumable(seq);
     session.caller = caller;
-    return { session, seq };
+    return { session, seq, retryKey };
   };
 }
 
 export function createWelcome(
   { options, limits, agents, sessions }: RuntimeParts,
   session: Session,
+  retryKey: string | undefined,
 ): JsonObject {
   const { features, caller } = session;
   const inventory = agents.inventory(caller.scopes);
   const seconds = (milliseconds: number): number => Math.ceil(milliseconds / 1000);
   return {
     runtime: { name: options.name, version: options.version },
-    resume_token: sessions.renew(session),
+    resume_token: sessions.renew(session, retryKey),
     resume_window_sec: seconds(limits.resumeTimeout),
     ...(features.includes('heartbeat') && {
       heartbeat_interval_sec: seconds(limits.heartbeatInterval),

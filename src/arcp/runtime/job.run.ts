@@ -1,7 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { isJsonObject, type JsonObject, quote } from '../../protocol/json.js';
-import type { MaybePromise } from '../../protocol/maybe-promise.js';
 import type { Invocation } from '../../registry/entry.js';
 import { copyJson } from '../../schema/conversion.js';
 import type { Input } from '../../schema/schema.types.js';
@@ -26,7 +25,8 @@ interface Requester {
   readonly session: Session;
   readonly trace: TraceFields;
   readonly claim?: Claim;
-  readonly announce?: (job: Job) => void;
+  /** Settles when the submissions before this one have been answered. */
+  readonly turn?: Promise<void>;
   readonly parent?: JobRun;
 }
 
@@ -56,7 +56,7 @@ export class JobRun implements Invocation, JobHost {
     private readonly requester: Requester,
   ) {
     const { options, limits, agents, jobs, pool } = parts;
-    const { session, trace, claim, announce, parent } = requester;
+    const { session, trace, claim, parent } = requester;
     const { id: owner, scopes, request } = session.caller;
     const agent = (this.agent = agents.resolve(submission.agent, scopes));
     const lease = new Lease(submission, parent?.job.facts.lease);
@@ -72,10 +72,15 @@ export class JobRun implements Invocation, JobHost {
       parent ? context.active() : ROOT_CONTEXT,
       options.telemetry,
     );
-    const facts = { owner, agent: `${agent.name}@${agent.version}`, lease, parent: parent?.job };
+    const facts = {
+      owner,
+      agent: `${agent.name}@${agent.version}`,
+      scopes: agent.scopes,
+      lease,
+      parent: parent?.job,
+    };
     const job = (this.job = new Job({ ...facts, trace: this.span.fields }, pool));
     jobs.add(job, claim);
-    if (announce) job.submittedBy(session, () => announce(job));
     this.request = deriveRequest(request, { body: submission });
     this.context = new JobContext(this);
     setMaxListeners(0, this.signal);
@@ -101,7 +106,7 @@ export class JobRun implements Invocation, JobHost {
       clearTimeout(timer);
       clearTimeout(this.admissionTimer);
       for (const child of this.children) {
-        child.fail(new ArcpError('CANCELLED', 'The job that delegated it has ended.'));
+        child.fail(new ArcpError('CANCELLED', 'The job that delegated it has ended.'), 'cancelled');
       }
       if (error) this.controller.abort(error);
       this.span.end(job.id, job.facts.lease, error);
@@ -111,6 +116,8 @@ export class JobRun implements Invocation, JobHost {
     return context.with(this.span.context, async () => {
       try {
         const returned = await agent.handler.invoke(this, target);
+        // An interceptor may have answered in the method's place.
+        await requester.turn;
         return await deliverResult(job, returned, parts.limits, chunked);
       } catch (error) {
         // What an agent throws once it has been stopped is no news.
@@ -127,19 +134,17 @@ export class JobRun implements Invocation, JobHost {
     // A refusal comes through `ended` too.
     child.job.admission.catch(() => {});
     this.children.add(child.job);
-    try {
-      announce(child.job);
-    } catch (error) {
-      child.job.fail(toArcpError(error, this.agent.origin));
-    }
-    const result = child.job.hasEnded ? undefined : child.start();
+    child.job.whenAccepted(() => announce(child.job));
+    const result = child.start();
     const error = await ended;
     this.children.delete(child.job);
     if (error) throw error;
     return result;
   }
 
-  readInput(): MaybePromise<Input> {
+  /** Guards run side by side, but jobs are accepted in the order of their submission. */
+  async readInput(): Promise<Input> {
+    await this.requester.turn;
     const { agent, submission } = this;
     const { input } = submission;
     if (agent.unchecked) {
@@ -181,7 +186,7 @@ export class JobRun implements Invocation, JobHost {
         ? `max_runtime_sec is ${submission.max_runtime_sec}`
         : `${citeLimit(limits, 'jobTimeout')} ms`;
     const expire = (): void =>
-      job.fail(new ArcpError('TIMEOUT', `The job took too long: ${bound}.`));
+      job.fail(new ArcpError('TIMEOUT', `The job took too long: ${bound}.`), 'timed_out');
     return setTimeout(expire, Math.min(asked, limits.jobTimeout)).unref();
   }
 }

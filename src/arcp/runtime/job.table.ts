@@ -1,6 +1,8 @@
+import { hasScopes } from '../../auth/mcp-auth.js';
 import { quote } from '../../protocol/json.js';
 import { ArcpError } from '../wire/arcp.error.js';
 import type { ArcpJobSummary } from '../wire/arcp.types.js';
+import type { Caller } from './caller.js';
 import type { BufferPool } from './event.buffer.js';
 import { overLimit } from './failures.js';
 import type { Job } from './job.js';
@@ -22,6 +24,7 @@ interface Slot {
   /** Its place among its owner's jobs, which a cursor names. */
   readonly position: number;
   readonly claim: Claim | undefined;
+  resultBytes?: number;
   expiry?: NodeJS.Timeout;
 }
 
@@ -30,6 +33,8 @@ class Shelf {
   readonly slots = new Map<string, Slot>();
   readonly claims = new Map<string, Slot>();
   running = 0;
+  /** Of the last events of its ended jobs, which the pool cannot drop. */
+  resultBytes = 0;
   added = 0;
 }
 
@@ -43,10 +48,21 @@ export class JobTable {
 
   assertRoom(owner: string): void {
     const { limits, isFull } = this.pool;
-    if (this.size >= limits.maxJobs) throw overLimit('Too many jobs are kept', limits, 'maxJobs');
-    if (isFull) throw overLimit('Too many results are kept', limits, 'maxTotalBufferedBytes');
-    if ((this.shelves.get(owner)?.running ?? 0) < limits.maxRunningJobs) return;
-    throw overLimit('Too many of your jobs are running', limits, 'maxRunningJobs');
+    const { slots, running, resultBytes } = this.shelves.get(owner) ?? new Shelf();
+    const checks = [
+      [running >= limits.maxRunningJobs, 'of your jobs are running', 'maxRunningJobs'],
+      [slots.size >= limits.maxJobsPerPrincipal, 'of your jobs are kept', 'maxJobsPerPrincipal'],
+      [
+        resultBytes >= limits.maxResultBytesPerPrincipal,
+        'of your results are kept',
+        'maxResultBytesPerPrincipal',
+      ],
+      [this.size >= limits.maxJobs, 'jobs are kept', 'maxJobs'],
+      [isFull, 'results are kept', 'maxTotalBufferedBytes'],
+    ] as const;
+    for (const [reached, what, limit] of checks) {
+      if (reached) throw overLimit(`Too many ${what}`, limits, limit);
+    }
   }
 
   add(job: Job, claim?: Claim): void {
@@ -63,6 +79,7 @@ export class JobTable {
       this.running.delete(job);
       shelf.running--;
       if (!job.accepted) return this.remove(shelf, slot);
+      shelf.resultBytes += slot.resultBytes = job.history.at(job.history.last)?.size ?? 0;
       slot.expiry = setTimeout(
         () => this.remove(shelf, slot),
         this.pool.limits.jobRetention,
@@ -70,15 +87,10 @@ export class JobTable {
     });
   }
 
-  has(owner: string, id: string): boolean {
-    return this.shelves.get(owner)?.slots.has(id) ?? false;
-  }
-
-  /** Another principal's job gives the same error as one that never was. */
-  find(owner: string, id: string): Job {
-    const job = this.shelves.get(owner)?.slots.get(id)?.job;
-    if (!job) throw new ArcpError('JOB_NOT_FOUND', `There is no job ${quote(id)}.`);
-    return job;
+  /** To any other caller, a job is as one that never was. */
+  find(caller: Caller, id: string): Job | undefined {
+    const job = this.shelves.get(caller.id)?.slots.get(id)?.job;
+    return job && isVisible(job, caller) ? job : undefined;
   }
 
   /** The job that was submitted with this key. Throws if it was submitted differently. */
@@ -90,13 +102,14 @@ export class JobTable {
 
   /** Oldest first. */
   list(
-    owner: string,
+    caller: Caller,
     { filter = {}, limit = DEFAULT_PAGE_SIZE, cursor }: JobQuery,
   ): { jobs: ArcpJobSummary[]; next_cursor: string | null } {
     const page: Slot[] = [];
     let next_cursor = null;
-    for (const slot of this.shelves.get(owner)?.slots.values() ?? []) {
-      if (slot.position <= Number(cursor ?? 0) || !matches(slot.job, filter)) continue;
+    for (const slot of this.shelves.get(caller.id)?.slots.values() ?? []) {
+      if (slot.position <= Number(cursor ?? 0)) continue;
+      if (!isVisible(slot.job, caller) || !matches(slot.job, filter)) continue;
       if (page.length === Math.min(limit, MAX_PAGE_SIZE)) {
         next_cursor = String(page.at(-1)?.position);
         break;
@@ -135,7 +148,8 @@ export class JobTable {
     }
   }
 
-  private remove(shelf: Shelf, { job, claim, expiry }: Slot): void {
+  private remove(shelf: Shelf, { job, claim, expiry, resultBytes = 0 }: Slot): void {
+    shelf.resultBytes -= resultBytes;
     clearTimeout(expiry);
     job.history.clear();
     shelf.slots.delete(job.id);
@@ -145,10 +159,13 @@ export class JobTable {
   }
 }
 
+function isVisible({ accepted, facts }: Job, caller: Caller): boolean {
+  return accepted && hasScopes(caller, facts.scopes);
+}
+
 function matches(job: Job, filter: NonNullable<JobQuery['filter']>): boolean {
   const { status = [], agent, created_after: after, created_before: before } = filter;
   return (
-    job.accepted &&
     (status.length === 0 || status.includes(job.status)) &&
     (!agent || job.facts.agent === agent || job.facts.agent.startsWith(`${agent}@`)) &&
     (!after || job.createdAt > new Date(after)) &&

@@ -1,22 +1,20 @@
 import { type JsonObject, toJsonValue } from '../../protocol/json.js';
 import type { Lease } from '../lease/lease.js';
-import { ArcpError, type ArcpErrorCode } from '../wire/arcp.error.js';
+import { ArcpError } from '../wire/arcp.error.js';
 import type { ArcpJobStatus, ArcpJobSummary } from '../wire/arcp.types.js';
 import { createId, type Feature } from '../wire/envelope.js';
 import type { TraceFields } from '../wire/trace.fields.js';
 import { type BufferPool, createJobEvent, EventBuffer, type JobEvent } from './event.buffer.js';
 import { overLimit, toArcpError } from './failures.js';
+import { JobFeed } from './job.feed.js';
 import type { Session } from './session.js';
-
-const STATUS_BY_CODE: Partial<Record<ArcpErrorCode, ArcpJobStatus>> = {
-  CANCELLED: 'cancelled',
-  TIMEOUT: 'timed_out',
-};
 
 export interface JobFacts {
   readonly owner: string;
   /** As `name@version`. */
   readonly agent: string;
+  /** What a caller needs, beside being the owner, to know of it. */
+  readonly scopes: readonly string[];
   readonly lease: Lease;
   readonly parent: Job | undefined;
   readonly trace: TraceFields & { readonly trace_id: string };
@@ -34,7 +32,7 @@ export class Job {
   status: ArcpJobStatus = 'running';
   accepted = false;
 
-  private readonly watchers = new Map<Session, () => void>();
+  private readonly feeds = new Map<Session, JobFeed>();
   private readonly submitters = new WeakSet<Session>();
   private readonly onAccept: (() => void)[] = [];
   private readonly onEnd: ((error?: ArcpError) => void)[] = [];
@@ -46,7 +44,7 @@ export class Job {
     readonly facts: JobFacts,
     private readonly pool: BufferPool,
   ) {
-    this.history = new EventBuffer(pool);
+    this.history = new EventBuffer(pool, 1);
     this.admission = new Promise((resolve, reject) => {
       this.onAccept.push(resolve);
       this.onEnd.push(reject);
@@ -90,13 +88,18 @@ export class Job {
     };
   }
 
-  /** `announce` runs when the job is accepted, before any of its events. */
-  submittedBy(session: Session, announce: () => void): void {
+  /** The session gets the job's events from its acceptance on. */
+  submittedBy(session: Session): void {
     this.submitters.add(session);
-    this.onAccept.push(() => {
-      announce();
-      this.watch((this.home = session), []);
+    this.whenAccepted(() => {
+      this.home = session;
+      session.watches.add(this.leaveHome);
     });
+  }
+
+  /** `listener` runs before any of the job's events. */
+  whenAccepted(listener: () => void): void {
+    this.onAccept.push(listener);
   }
 
   /** `listener` gets the error, if the job fails or is refused. */
@@ -116,33 +119,39 @@ export class Job {
     for (const listener of this.onAccept.splice(0)) listener();
   }
 
-  /** Throws if any of those events is gone. */
-  historyAfter(mark: number): JobEvent[] {
-    if (this.history.droppedMark > mark) {
-      const message = `The job's events up to ${this.history.droppedMark} are no longer kept.`;
+  /** The place in the history of a subscriber's `from_event_seq`. Throws if that part is gone. */
+  placeOf(mark: number): number {
+    const { history } = this;
+    if (history.droppedMark > mark) {
+      const message = `The job's events up to ${history.droppedMark} are no longer kept.`;
       throw new ArcpError('RESUME_WINDOW_EXPIRED', message);
     }
-    return [...this.history.values()].filter((event) => event.mark > mark);
+    let place = history.dropped;
+    while ((history.at(place + 1)?.mark ?? Infinity) <= mark) place++;
+    return place;
   }
 
-  watch(session: Session, missed: readonly JobEvent[]): void {
-    for (const event of missed) session.publish(event);
-    if (this.hasEnded || this.watchers.has(session)) return;
-    const unwatch = (): void => this.unwatch(session);
-    this.watchers.set(session, unwatch);
-    session.watches.add(unwatch);
+  /** Sends the events after a place in the history. Of an ended job, it always sends the last. */
+  watch(session: Session, place: number): void {
+    if (session === this.home && place === this.history.last) return;
+    this.unwatch(session);
+    const sent = Math.min(place, this.history.last - Number(this.hasEnded));
+    const feed = new JobFeed(this, session, sent, () => this.feeds.delete(session));
+    this.feeds.set(session, feed);
+    this.home?.wake();
+    void feed.pump();
   }
 
   unwatch(session: Session): void {
-    session.watches.delete(this.watchers.get(session) as () => void);
-    this.watchers.delete(session);
-    if (session === this.home) this.home = undefined;
+    this.feeds.get(session)?.stop();
+    if (session === this.home) this.leaveHome();
   }
 
   /** A session has repeated the submission. It gets what is kept of the job, and may cancel it. */
   rejoin(session: Session): void {
     this.submitters.add(session);
-    if (!this.watchers.has(session)) this.watch(session, [...this.history.values()]);
+    if (session !== this.home && !this.feeds.has(session))
+      this.watch(session, this.history.dropped);
   }
 
   /** Throws if the event is too large. Once the job has ended, it does nothing. */
@@ -152,9 +161,14 @@ export class Job {
     this.publish(this.createEvent('job.event', payload, feature));
   }
 
-  /** Waits while the submitter is behind. Other watchers never hold a job back. */
-  async room(): Promise<void> {
-    while (this.home?.isBehind) await this.home.advance();
+  /**
+   * Waits while the submitter is connected and behind. A result in chunks is worth nothing with a
+   * gap, so it is `patient`: unless somebody else is watching, it also waits for a resume.
+   */
+  async room(patient = false): Promise<void> {
+    while (this.home?.isBehind && (this.home.outlet || (patient && this.feeds.size === 0))) {
+      await this.home.advance();
+    }
   }
 
   /** Throws if the result is too large. */
@@ -164,26 +178,29 @@ export class Job {
   }
 
   /** Before the job is accepted, this refuses it. */
-  fail(error: ArcpError): void {
+  fail(error: ArcpError, final_status: ArcpJobStatus = 'error'): void {
     if (this.hasEnded) return;
-    const final_status = STATUS_BY_CODE[error.code] ?? 'error';
     let event: JobEvent;
     try {
       event = this.createEvent('job.error', { final_status, ...error.toJSON() });
     } catch (unsendable) {
-      const { code, message } = toArcpError(unsendable, this.facts.agent);
-      const payload = { final_status: 'error', code, message, retryable: true };
+      const payload = { final_status, ...toArcpError(unsendable, this.facts.agent).toJSON() };
       event = createJobEvent({ type: 'job.error', job_id: this.id, ...this.facts.trace, payload });
     }
-    this.end(event.draft.payload.final_status as ArcpJobStatus, this.accepted && event, error);
+    this.end(final_status, this.accepted && event, error);
   }
 
+  private readonly leaveHome = (): void => {
+    this.home?.watches.delete(this.leaveHome);
+    this.home?.wake();
+    this.home = undefined;
+  };
+
   private end(status: ArcpJobStatus, event: JobEvent | false, error?: ArcpError): void {
-    this.history.sealed = true;
     if (event) this.publish(event);
     this.status = status;
     this.onAccept.length = 0;
-    for (const session of this.watchers.keys()) this.unwatch(session);
+    this.leaveHome();
     for (const listener of this.onEnd.splice(0)) listener(error);
   }
 
@@ -202,7 +219,7 @@ export class Job {
   private publish(event: JobEvent): void {
     this.accept();
     this.mark = event.mark = this.home?.publish(event) ?? this.mark + 1;
-    for (const session of this.watchers.keys()) if (session !== this.home) session.publish(event);
     this.history.append(event);
+    for (const feed of this.feeds.values()) void feed.pump();
   }
 }

@@ -35,11 +35,16 @@ export interface Resumption {
   session_id?: string;
   resume_token: string;
   last_event_seq?: number;
+  /** Perch's client sends the same one until it is welcomed. */
+  attempt_id?: string;
 }
 
 export const readResumption = reader<Resumption>(
   'resume',
-  object({ session_id: text, resume_token: text, last_event_seq: seq }, 'resume_token'),
+  object(
+    { session_id: text, resume_token: text, last_event_seq: seq, attempt_id: text },
+    'resume_token',
+  ),
 );
 
 export const readAck = reader<{ last_processed_seq: number }>(

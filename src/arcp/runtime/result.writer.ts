@@ -76,7 +76,7 @@ async function sendChunks(job: Job, source: Source, limits: ArcpLimits): Promise
         typeof piece === 'string' ? piece.slice(start, end) : piece.toString('base64', start, end),
         true,
       );
-      await job.room();
+      await job.room(true);
     }
   }
   // An empty last chunk lets each of the others go out before the next is known.
@@ -98,6 +98,9 @@ async function gather(job: Job, source: Source, limits: ArcpLimits): Promise<Pie
 
 /** Stops the source once the job has ended. */
 async function* piecesOf(job: Job, source: Source): AsyncGenerator<Piece> {
+  const stop = (): void => (source as { destroy?(): void }).destroy?.();
+  if (job.hasEnded) return stop();
+  job.whenEnded(stop);
   for await (const piece of source) {
     if (job.hasEnded) return;
     if (typeof piece === 'string') yield piece;

@@ -6,8 +6,8 @@ import { overLimit } from './failures.js';
 import { Session } from './session.js';
 
 interface Slot {
-  /** The digest of its resume token, so that a look-up takes no longer for a near miss. */
-  key?: string;
+  /** Digests of what resumes it, so that a look-up takes no longer for a near miss. */
+  keys?: string[];
   expiry?: NodeJS.Timeout;
 }
 
@@ -41,12 +41,12 @@ export class SessionTable {
   }
 
   /** Stops the session's expiry, and gives its next resume token. The last one is then void. */
-  renew(session: Session): string {
+  renew(session: Session, retryKey?: string): string {
     this.release(session);
     const token = `rt_${randomBytes(24).toString('base64url')}`;
-    const key = keyOf(token);
-    this.slots.set(session, { key });
-    this.byKey.set(key, session);
+    const keys = [token, retryKey ?? []].flat().map(keyOf);
+    this.slots.set(session, { keys });
+    for (const key of keys) this.byKey.set(key, session);
     return token;
   }
 
@@ -72,9 +72,9 @@ export class SessionTable {
   }
 
   private release(session: Session): void {
-    const { key = '', expiry } = this.slots.get(session) ?? {};
+    const { keys = [], expiry } = this.slots.get(session) ?? {};
     clearTimeout(expiry);
-    this.byKey.delete(key);
+    for (const key of keys) this.byKey.delete(key);
   }
 }
 

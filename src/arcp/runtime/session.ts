@@ -1,4 +1,5 @@
 import { createGate, type Gate } from '../../server/outbox.js';
+import { RecentValues } from '../../server/recent-values.js';
 import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
 import { createId, type Draft, type Feature } from '../wire/envelope.js';
 import type { Caller } from './caller.js';
@@ -6,6 +7,7 @@ import { type BufferPool, EventBuffer, type JobEvent } from './event.buffer.js';
 
 /** The share of a buffer that may be unsent. The rest is for what was sent and may not arrive. */
 const UNSENT_SHARE = 1 / 4;
+const MAX_ATTEMPTS = 1000;
 
 /** The connection that a session's events go out on. */
 export interface Outlet {
@@ -19,7 +21,13 @@ export class Session {
   readonly id = createId('sess');
   /** Ends each of its watches on a job. */
   readonly watches = new Set<() => void>();
+  /** Its latest submissions that had an idempotency key, by a digest of their envelopes. */
+  readonly attempts = new RecentValues<{ readonly connection: number; refused: boolean }>(
+    MAX_ATTEMPTS,
+  );
   outlet: Outlet | undefined;
+  /** How many connections it has had. */
+  connections = 0;
 
   private readonly buffer: EventBuffer;
   private sent = 0;
@@ -40,10 +48,10 @@ export class Session {
     return this.buffer.last;
   }
 
-  /** Whether a connected client is so far behind that its jobs should wait. */
+  /** Whether so much waits for the client, connected or not, that no more should be added. */
   get isBehind(): boolean {
     const limit = this.pool.isFull ? 0 : this.pool.limits.maxBufferedBytes * UNSENT_SHARE;
-    return this.outlet !== undefined && this.unsentBytes > limit;
+    return this.unsentBytes > limit;
   }
 
   /** Gives the event's number, or the next one's if this session is not to get it. */
@@ -55,9 +63,13 @@ export class Session {
     return this.lastSeq;
   }
 
-  /** Waits until the client has been sent more, or has gone. */
+  /** Waits until the client has been sent more, has gone, or `wake` is called. */
   advance(): Promise<void> {
     return (this.progress ??= createGate()).opened;
+  }
+
+  wake(): void {
+    this.progress = this.progress?.open();
   }
 
   /** Waits until all events so far have been sent, or the client has gone. */
@@ -81,6 +93,7 @@ export class Session {
   attach(outlet: Outlet, seq: number): void {
     const previous = this.outlet;
     this.outlet = outlet;
+    this.connections++;
     if (previous !== outlet) previous?.fail(invalidRequest('The session was resumed elsewhere.'));
     this.buffer.needed = this.sent = seq;
     this.unsentBytes = 0;
@@ -93,12 +106,13 @@ export class Session {
   detach(): void {
     this.outlet = undefined;
     this.buffer.needed = Infinity;
-    this.progress = this.progress?.open();
+    this.wake();
   }
 
   end(): void {
     for (const unwatch of this.watches) unwatch();
     this.buffer.clear();
+    this.wake();
   }
 
   private async pump(): Promise<void> {
@@ -114,7 +128,7 @@ export class Session {
       buffer.needed = ++this.sent;
       this.unsentBytes -= event.size;
       await outlet.write({ ...event.draft, event_seq: this.sent });
-      this.progress = this.progress?.open();
+      this.wake();
     }
     if (this.pumping === outlet) this.pumping = undefined;
   }

@@ -1,10 +1,12 @@
 import type { Attributes } from '@opentelemetry/api';
+import type { TransportError } from '../../protocol/errors.js';
 import { exceedsDepth } from '../../protocol/json.js';
 import { decodeFrame, refusalOfFrame } from '../../server/frame.decoder.js';
 import { citeLimit } from '../../server/limits.js';
+import { clip } from '../../telemetry/attributes.js';
 import { traceTransport } from '../../telemetry/traced.transport.js';
 import { RAW_OBJECTS, type Transport } from '../../transport/transport.js';
-import { invalidRequest } from './arcp.error.js';
+import { type ArcpError, invalidRequest } from './arcp.error.js';
 import { type Envelope, toEnvelope } from './envelope.js';
 import { readTraceContext, traceIdOf, writeTraceContext } from './trace.fields.js';
 
@@ -59,22 +61,33 @@ class EnvelopeTransport implements Transport<Envelope> {
 
   async receive(): Promise<Envelope | null> {
     const { limits } = this;
+    let frame: unknown;
     let value: unknown;
     try {
-      const frame = await this.inner.receive();
-      if (frame === null) return null;
+      if ((frame = await this.inner.receive()) === null) return null;
       value = this.raw ? frame : decodeFrame(frame, limits);
     } catch (error) {
       const refusal = refusalOfFrame(error, limits);
-      throw refusal ? invalidRequest(refusal.message) : error;
+      const start = frame ?? (error as TransportError | undefined)?.excerpt;
+      throw refusal ? unreadable(refusal.message, leadingId(start)) : error;
     }
     if (!exceedsDepth(value, limits.maxDepth)) return toEnvelope(value);
-    throw invalidRequest(`The envelope nests too deeply: ${citeLimit(limits, 'maxDepth')}.`);
+    const message = `The envelope nests too deeply: ${citeLimit(limits, 'maxDepth')}.`;
+    throw unreadable(message, (value as Partial<Envelope>).id);
   }
 
   async close(): Promise<void> {
     return this.inner.close();
   }
+}
+
+/** With the envelope's id where that shows, so that its sender does not wait in vain. */
+function unreadable(message: string, id: unknown): ArcpError {
+  return invalidRequest(message, typeof id === 'string' ? { request_id: clip(id) } : undefined);
+}
+
+function leadingId(text: unknown): string | undefined {
+  return /^\s*\{[^{]*?"id"\s*:\s*"([^"\\]+)"/.exec(clip(text) ?? '')?.[1];
 }
 
 /** Never the payload, which may hold a token. */

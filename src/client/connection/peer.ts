@@ -20,7 +20,7 @@ import { MetaKey } from '../../protocol/revisions.js';
 import type { ClientTelemetry } from '../../telemetry/client.telemetry.js';
 import { during, type Operation } from '../../telemetry/operation.js';
 import type { Channel, Receiver } from './channel.js';
-import { asTransportError, isClientClosed, messageOf } from './failures.js';
+import { afterStart, asTransportError, isClientClosed, messageOf } from './failures.js';
 import { PendingRequests } from './pending-requests.js';
 import { within } from './waiting.js';
 
@@ -118,7 +118,7 @@ export class Peer implements Receiver {
   close(reason: Error, options?: { keepSession?: boolean }): Promise<void> {
     this.failure ??= reason;
     this.host.telemetry?.closed(this, isClientClosed(reason) ? undefined : reason);
-    this.pending.failAll(reason);
+    this.pending.failAll(afterStart(reason) as Error);
     for (const controller of this.serving.values()) controller.abort(reason);
     // The channel is missing if it failed to open.
     this.closed ??= (this.channel as Channel | undefined)?.close(options).catch(() => undefined);

@@ -19,6 +19,7 @@ import { within } from './waiting.js';
 /** How long a silent server has to show that it knows `server/discover`. */
 const PROBE_TIMEOUT = 5000;
 const NO_SUCH_ENDPOINT: unknown[] = [400, 404, 405];
+const BUSY: unknown[] = [408, 429, 502, 503, 504];
 
 /** Opens sessions with one server: finds its era and revision, and restores what it can. */
 export class SessionOpener {
@@ -153,6 +154,9 @@ export class SessionOpener {
   private suggestsHandshake(error: unknown, peer: Peer): boolean {
     if (peer.failure) return !this.connector.singleUse;
     if (isDenied(error) || isStatelessRefusal(error)) return false;
+    // A replica that is draining says nothing of the revision that the others speak.
+    if (BUSY.includes(statusOf(error))) return false;
+    if (hasCode(error, ErrorCode.UNAVAILABLE, ErrorCode.LIMIT_EXCEEDED)) return false;
     if (hasKind(error, 'timeout')) return !peer.channel.http;
     return statusOf(error) !== undefined || !(error instanceof TransportError);
   }

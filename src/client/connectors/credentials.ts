@@ -1,6 +1,6 @@
 import { unescape } from 'node:querystring';
 import { ErrorCode } from '../../protocol/error-code.js';
-import { ProtocolError } from '../../protocol/errors.js';
+import { ProtocolError, TransportError } from '../../protocol/errors.js';
 import type { RemoteOptions } from '../client.options.js';
 import { messageOf } from '../connection/failures.js';
 import type { Refusal } from '../oauth/bearer.challenge.js';
@@ -49,6 +49,9 @@ export class Credentials {
       if (token) return typeof token === 'function' ? await token() : token;
       return await (await this.oauth())?.accessToken();
     } catch (cause) {
+      // Nobody has refused the client, so a later attempt may do better.
+      if (token)
+        throw new TransportError('connection-failed', `No token: ${messageOf(cause)}`, { cause });
       const error = new ProtocolError(ErrorCode.UNAUTHORIZED, `No token: ${messageOf(cause)}`);
       throw Object.assign(error, { cause });
     }

@@ -48,8 +48,9 @@ export function errorForStatus(
   status: number,
   { body = '', inSession, unsent }: StatusDetails = {},
 ): ProtocolError | TransportError {
-  // Below 500 a request was turned away. From there on, it may have run behind a failing proxy.
-  const kind = status < 500 || unsent ? 'connection-failed' : 'connection-closed';
+  // A request may have run behind a failing proxy, or before a redirect to its outcome.
+  const turnedAway = status > 303 && status < 500;
+  const kind = turnedAway || unsent ? 'connection-failed' : 'connection-closed';
   const message = `${addressOf(url)} answered HTTP ${status}${body && `: ${quote(body)}`}.`;
   const cause = new HttpStatusError(status, kind, message);
   const sent = jsonRpcErrorIn(body);

@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { TransportError } from '../../protocol/errors.js';
 import { quote } from '../../protocol/json.js';
 import { serializeMessage } from '../../protocol/jsonrpc.codec.js';
-import { isRequest, type JsonRpcMessage } from '../../protocol/jsonrpc.js';
+import { isRequest, type JsonRpcMessage, type RequestId } from '../../protocol/jsonrpc.js';
 import type { Channel, Receiver } from '../connection/channel.js';
 import { within } from '../connection/waiting.js';
 import { drain, isMessageEvent, readEvents } from './http.body.js';
@@ -37,20 +37,23 @@ export class SseChannel implements Channel {
   }
 
   send(message: JsonRpcMessage): Promise<void> {
-    return this.post(serializeMessage(message), isRequest(message));
+    return this.post(serializeMessage(message), isRequest(message) ? message.id : undefined);
   }
 
   async close(): Promise<void> {
     this.closing.abort();
   }
 
-  private async post(body: string, pooled: boolean): Promise<void> {
+  private async post(body: string, id: RequestId | undefined): Promise<void> {
+    const pooled = id !== undefined;
     const { endpoint, receiver, postUrl: url } = this;
     const headers = { 'content-type': 'application/json' };
     try {
       await within({ signals: [this.closing.signal] }, async (signal) => {
         if (pooled) await endpoint.slots.acquire(signal);
         try {
+          // It may have been cancelled while it waited for the pool.
+          if (pooled && !receiver.awaits(id)) return;
           const response = await endpoint.fetch({
             method: 'POST',
             url,

@@ -34,6 +34,12 @@ type Headers = Record<string, string>;
 const MAX_RESUMES = 3;
 /** How long to wait for a step that the client can do without. */
 const COURTESY = 1000;
+/** What a stateless server answers with a 400. */
+const OWN_FAULTS = [
+  ErrorCode.INVALID_PARAMS,
+  ErrorCode.HEADER_MISMATCH,
+  ErrorCode.MISSING_REQUIRED_CLIENT_CAPABILITY,
+];
 
 /** Streamable HTTP, in both eras. */
 export class StreamableChannel implements Channel, HttpFeatures {
@@ -254,8 +260,9 @@ export class StreamableChannel implements Channel, HttpFeatures {
     const error = this.endpoint.classify(thrown);
     const unreachable =
       hasKind(error, 'connection-failed', 'connection-closed') && statusOf(error) === undefined;
-    // Some servers answer 400 for a session that they do not know.
-    const disowned = this.sessionId !== undefined && statusOf(error) === 400;
+    // Some servers answer 400 for a session that they do not know, and all do for a revision.
+    const isOfRequest = this.revision?.stateless ? hasCode(error, ...OWN_FAULTS) : !this.sessionId;
+    const disowned = statusOf(error) === 400 && !isOfRequest;
     if (
       unreachable ||
       disowned ||

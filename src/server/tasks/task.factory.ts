@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { context, propagation } from '@opentelemetry/api';
-import { type JsonObject, toJsonValue } from '../../protocol/json.js';
+import { isSecretName, tokenOf } from '../../auth/secrets.js';
+import { toJsonValue } from '../../protocol/json.js';
 import type { Target } from '../../registry/entry.js';
 import type { TaskOptions } from '../../registry/entry.options.js';
 import type { StoredTask } from '../../store/task.js';
@@ -12,17 +13,20 @@ const DEFAULT_POLL_INTERVAL = 1000;
 /** Time to read the outcome of a task that ended in its last moments, or expired. */
 const GRACE = 60 * 1000;
 
-/** Passport strategies often leave these on the user. */
-const CREDENTIAL = /(token|secret|password|password_?hash|api_?key|^jwt|^authorization)$/i;
-
 export const TASK_ID = /^[\w-]{32}$/;
 
 /** All that a worker needs to make the call later, as this caller. */
 export function createTask(call: Call, options: TaskOptions, memory: unknown): StoredTask {
   const { ttlMs = DEFAULT_TTL, pollIntervalMs = DEFAULT_POLL_INTERVAL } = options;
   const { entry, args } = call.target as Target;
-  const { user, headers } = call.request as { user?: unknown; headers?: JsonObject };
-  const token = String(headers?.authorization ?? '').replace(/^\S+ +/, '');
+  const { user } = call.request as { user?: unknown };
+  if (user && !call.auth) {
+    throw new Error(
+      'A task must belong to its caller, and "request.user" has no id that Perch knows of. ' +
+        'Name the caller with the "identify" option.',
+    );
+  }
+  const token = tokenOf(call.request);
   const meta = { ...call.context.meta };
   propagation.inject(context.active(), meta);
   const now = Date.now();
@@ -41,9 +45,9 @@ export function createTask(call: Call, options: TaskOptions, memory: unknown): S
     transport: call.transport,
     auth: call.auth && {
       ...call.auth,
-      ...(call.auth.claims && { claims: withoutCredentials(call.auth.claims, token) }),
+      ...(call.auth.claims && { claims: withoutSecrets(call.auth.claims, token) }),
     },
-    user: typeof user === 'string' ? user : withoutCredentials(user, token),
+    user: typeof user === 'string' ? user : withoutSecrets(user, token),
     status: 'working',
     turn: 1,
     crashes: 0,
@@ -51,12 +55,12 @@ export function createTask(call: Call, options: TaskOptions, memory: unknown): S
   };
 }
 
-function withoutCredentials(value: unknown, token: string): unknown {
-  const isToken = (text: string): boolean => text === token || text.endsWith(` ${token}`);
-  const text = JSON.stringify(toJsonValue(value), (key, member: unknown) =>
-    typeof member === 'string' && (CREDENTIAL.test(key) || (token && isToken(member)))
-      ? undefined
-      : member,
-  );
+/** Passport strategies often leave tokens on the user. */
+function withoutSecrets(value: unknown, token: string | undefined): unknown {
+  const text = JSON.stringify(toJsonValue(value), (key, member: unknown) => {
+    if (typeof member === 'number' || typeof member === 'boolean') return member;
+    const isToken = token && typeof member === 'string' && member.split(' ').at(-1) === token;
+    return isToken || isSecretName(key) ? undefined : member;
+  });
   return text && JSON.parse(text);
 }

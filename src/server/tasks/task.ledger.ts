@@ -25,7 +25,7 @@ export class TaskLedger {
 
   async create(task: StoredTask): Promise<void> {
     if (await this.store.create(task)) return this.enqueue(task);
-    const limits = `${citeLimit(this.limits, 'maxTasks')} and ${citeLimit(this.limits, 'maxTotalTaskBytes')}`;
+    const limits = `${citeLimit(this.limits, 'maxTasks')}, and in memory ${citeLimit(this.limits, 'maxTotalTaskBytes')}`;
     throw new ProtocolError(ErrorCode.LIMIT_EXCEEDED, `There are too many tasks: ${limits}.`);
   }
 

@@ -80,7 +80,9 @@ export class TaskManager {
     if (!task?.auth) return task;
     const entry = catalog.get('tool', task.tool);
     // It may be a guard of the tool's own that says who is calling.
-    if (entry && !call.auth) await access.ifAllowed(call, { entry, args: task.args }, () => {});
+    if (entry && call.auth?.subject !== task.auth.subject) {
+      await access.ifAllowed(call, { entry, args: task.args }, () => {});
+    }
     const { auth } = call;
     const owns = auth?.subject === task.auth.subject && hasScopes(auth, entry?.scopes ?? []);
     return owns ? task : undefined;
