@@ -216,6 +216,6 @@ describeRedis('tasks on Redis, accepted by one replica and run by another', () =
     const replica = replicasOn({ url: redis.url });
     const bench = new Bench();
     await startJobs(replica({ limits: QUICK_EXIT, ...options }), bench);
-    return startJobs(replica({ runTasks: false }), bench);
+    return startJobs(replica({ runTasks: false, ...options }), bench);
   });
 });
