@@ -90,10 +90,11 @@ export class ArcpClient {
   async watch<Result = unknown>(jobId: string, { history = true } = {}): Promise<ArcpJob<Result>> {
     const draft = { type: 'job.subscribe', payload: { job_id: jobId, history } };
     const onReply = ({ payload }: Envelope): RemoteJob => {
-      const job = this.follow(payload);
+      const isPerch = this.session.latest?.namesRequests;
+      const job = this.follow(payload, isPerch ? Number(payload.subscribed_from) : 0);
       const isLive = ['pending', 'running'].includes(payload.current_status as string);
       // Perch's runtime sends an ended job's result in any case, and others do not.
-      if (history || isLive || this.session.latest?.namesRequests) return job;
+      if (history || isLive || isPerch) return job;
       this.forget(
         job,
         invalidRequest('The job has ended. Watch it with its history for the result.'),
@@ -134,9 +135,9 @@ export class ArcpClient {
     return this.session.close();
   }
 
-  private follow(described: JsonObject): RemoteJob {
+  private follow(described: JsonObject, after = 0): RemoteJob {
     const id = described.job_id as string;
-    const job = this.following.get(id) ?? new RemoteJob(described, this.controls);
+    const job = this.following.get(id) ?? new RemoteJob(described, this.controls, after);
     this.following.set(id, job);
     const { early } = this;
     this.early = [];

@@ -51,10 +51,14 @@ export class RemoteJob implements ArcpJob {
   private fault: Error | undefined;
   private settle!: { resolve(result: unknown): void; reject(error: unknown): void };
 
-  /** @param described The payload of `job.accepted` or `job.subscribed`. */
+  /**
+   * @param described The payload of `job.accepted` or `job.subscribed`.
+   * @param after Events up to this `event_seq` are left over from an earlier watch.
+   */
   constructor(
     described: JsonObject,
     private readonly controls: JobControls,
+    private readonly after: number,
   ) {
     this.id = described.job_id as string;
     this.agent = described.agent as string;
@@ -75,7 +79,8 @@ export class RemoteJob implements ArcpJob {
   }
 
   /** Says whether this was the job's last envelope. */
-  take({ type, payload }: Envelope): boolean {
+  take({ type, payload, event_seq: seq = Infinity }: Envelope): boolean {
+    if (seq <= this.after) return false;
     if (type === 'job.event') {
       if (payload.kind === 'result_chunk' && isJsonObject(payload.body)) this.collect(payload.body);
       this.events.next(payload as unknown as ArcpEvent);
@@ -121,6 +126,6 @@ export class RemoteJob implements ArcpJob {
 function incomplete(): TransportError {
   return new TransportError(
     'frame-malformed',
-    'Chunks of the result are missing: they are no longer kept.',
+    'Chunks of the result are missing: they came before this watch, or are no longer kept.',
   );
 }

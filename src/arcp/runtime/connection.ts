@@ -17,7 +17,9 @@ import { submit } from './submit.js';
 const NO_SESSION = 'none';
 /** These do not wait for the submissions before them, whose guards may be slow. */
 const URGENT = ['job.submit', 'job.cancel', 'session.ack', 'session.ping', 'session.pong'];
-/** Submissions that may await their verdict before the connection stops reading. */
+/** These do wait, but what is urgent may pass them. */
+const QUERIES = ['session.list_jobs', 'job.subscribe', 'job.unsubscribe'];
+/** Submissions, and queries behind them, that may await their verdict before the connection stops reading. */
 const MAX_UNDECIDED = 100;
 
 /** One client's transport. Replies keep the order of their requests, as the draft needs. */
@@ -107,7 +109,7 @@ export class Connection implements Outlet {
 
   private async take(envelope: Envelope): Promise<void> {
     const { type, id, session_id } = envelope;
-    if (!URGENT.includes(type)) await this.decided;
+    if (!URGENT.includes(type) && !QUERIES.includes(type)) await this.decided;
     const { session } = this;
     if (type === 'session.resume' || (type === 'session.hello' && !session)) {
       return this.open(envelope);
@@ -121,6 +123,7 @@ export class Connection implements Outlet {
       );
     }
     const reply = (draft: Draft): Promise<void> => this.write({ ...draft, correlation_id: id });
+    const request: Request = { parts: this.parts, session, envelope, reply };
     switch (type) {
       case 'session.ping':
         return reply(createPong(envelope));
@@ -128,18 +131,22 @@ export class Connection implements Outlet {
         return;
       case 'session.close':
       case 'session.bye':
+        session.departed = true;
         await session.flush();
         if (type === 'session.close') void reply({ type: 'session.closed', payload: {} });
         return this.close();
       case 'job.submit':
-        return this.submit({ parts: this.parts, session, envelope, reply });
-      default:
-        return serveRequest({ parts: this.parts, session, envelope, reply });
+        return this.enqueue(submit(request, this.decided));
+      default: {
+        if (this.undecided === 0 || !QUERIES.includes(type)) return serveRequest(request);
+        const served = this.decided.then(() => serveRequest(request));
+        return this.enqueue(served.catch((error: unknown) => this.refuse(error, envelope)));
+      }
     }
   }
 
-  private async submit(request: Request): Promise<void> {
-    this.decided = submit(request, this.decided).then(() => void this.undecided--);
+  private async enqueue(answered: Promise<void>): Promise<void> {
+    this.decided = answered.then(() => void this.undecided--);
     if (++this.undecided >= MAX_UNDECIDED) await this.decided;
   }
 

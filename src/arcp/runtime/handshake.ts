@@ -41,6 +41,7 @@ export async function admit(
     last_event_seq: seq = 0,
     attempt_id: attempt,
   } = readResumption(given);
+  const arrivedAt = performance.now();
   const retryKey = attempt && `${token} ${attempt}`;
   const find = (caller?: Caller): Session => {
     const session = sessions.find(token) ?? (retryKey ? sessions.find(retryKey) : undefined);
@@ -53,7 +54,10 @@ export async function admit(
   const caller = await authenticate(options, auth, request);
   return () => {
     const session = find(caller);
+    // A slow attempt must not evict the retry that overtook it.
+    if (arrivedAt < session.claimedAt) throw invalidRequest('The session was resumed elsewhere.');
     session.assertResumable(seq);
+    session.claimedAt = arrivedAt;
     session.caller = caller;
     return { session, seq, retryKey };
   };

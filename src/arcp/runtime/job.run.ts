@@ -47,7 +47,8 @@ export class JobRun implements Invocation, JobHost {
   private readonly controller = new AbortController();
   private readonly children = new Set<Job>();
   private readonly depth: number;
-  private admissionTimer: NodeJS.Timeout | undefined;
+  /** For its admission, and then for its run. */
+  private deadline: NodeJS.Timeout | undefined;
 
   /** Throws if the submission is refused out of hand. */
   constructor(
@@ -101,10 +102,10 @@ export class JobRun implements Invocation, JobHost {
   /** Gives the job's result, or nothing if it fails. Never rejects. */
   start(): Promise<unknown> {
     const { job, agent, parts, requester, submission } = this;
-    const timer = this.startClocks();
+    this.limitAdmission();
+    job.whenAccepted(() => this.limitRuntime());
     job.whenEnded((error) => {
-      clearTimeout(timer);
-      clearTimeout(this.admissionTimer);
+      clearTimeout(this.deadline);
       for (const child of this.children) {
         child.fail(new ArcpError('CANCELLED', 'The job that delegated it has ended.'), 'cancelled');
       }
@@ -117,7 +118,7 @@ export class JobRun implements Invocation, JobHost {
       try {
         const returned = await agent.handler.invoke(this, target);
         // An interceptor may have answered in the method's place.
-        await requester.turn;
+        await this.awaitTurn();
         return await deliverResult(job, returned, parts.limits, chunked);
       } catch (error) {
         // What an agent throws once it has been stopped is no news.
@@ -144,7 +145,7 @@ export class JobRun implements Invocation, JobHost {
 
   /** Guards run side by side, but jobs are accepted in the order of their submission. */
   async readInput(): Promise<Input> {
-    await this.requester.turn;
+    await this.awaitTurn();
     const { agent, submission } = this;
     const { input } = submission;
     if (agent.unchecked) {
@@ -172,21 +173,35 @@ export class JobRun implements Invocation, JobHost {
   /** Only a REST route has a request of its own. */
   useRequest(): void {}
 
-  private startClocks(): NodeJS.Timeout {
-    const { job, parts, submission } = this;
-    const { limits } = parts;
-    this.admissionTimer = setTimeout(() => {
-      if (job.accepted) return;
-      job.fail(overLimit('Guards and validation took too long', limits, 'admissionTimeout'));
-    }, limits.admissionTimeout).unref();
+  /** The wait for earlier submissions does not count against this one. Each has its own limit. */
+  private async awaitTurn(): Promise<void> {
+    if (this.job.accepted) return;
+    clearTimeout(this.deadline);
+    await this.requester.turn;
+    if (!this.job.accepted && !this.job.hasEnded) this.limitAdmission();
+  }
 
-    const asked = (submission.max_runtime_sec ?? Infinity) * 1000;
+  private limitAdmission(): void {
+    const { limits } = this.parts;
+    this.expireIn(limits.admissionTimeout, () =>
+      this.job.fail(overLimit('Guards and validation took too long', limits, 'admissionTimeout')),
+    );
+  }
+
+  private limitRuntime(): void {
+    const { limits } = this.parts;
+    const seconds = this.submission.max_runtime_sec ?? Infinity;
     const bound =
-      asked <= limits.jobTimeout
-        ? `max_runtime_sec is ${submission.max_runtime_sec}`
+      seconds * 1000 <= limits.jobTimeout
+        ? `max_runtime_sec is ${seconds}`
         : `${citeLimit(limits, 'jobTimeout')} ms`;
-    const expire = (): void =>
-      job.fail(new ArcpError('TIMEOUT', `The job took too long: ${bound}.`), 'timed_out');
-    return setTimeout(expire, Math.min(asked, limits.jobTimeout)).unref();
+    this.expireIn(Math.min(seconds * 1000, limits.jobTimeout), () =>
+      this.job.fail(new ArcpError('TIMEOUT', `The job took too long: ${bound}.`), 'timed_out'),
+    );
+  }
+
+  private expireIn(delay: number, expire: () => void): void {
+    clearTimeout(this.deadline);
+    this.deadline = setTimeout(expire, delay).unref();
   }
 }

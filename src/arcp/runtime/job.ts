@@ -166,9 +166,9 @@ export class Job {
    * gap, so it is `patient`: unless somebody else is watching, it also waits for a resume.
    */
   async room(patient = false): Promise<void> {
-    while (this.home?.isBehind && (this.home.outlet || (patient && this.feeds.size === 0))) {
-      await this.home.advance();
-    }
+    const isAwaited = ({ outlet, departed }: Session): boolean =>
+      !!outlet || (patient && !departed && this.feeds.size === 0);
+    while (this.home?.isBehind && isAwaited(this.home)) await this.home.advance();
   }
 
   /** Throws if the result is too large. */

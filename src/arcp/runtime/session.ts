@@ -28,6 +28,10 @@ export class Session {
   outlet: Outlet | undefined;
   /** How many connections it has had. */
   connections = 0;
+  /** When the request arrived that last resumed it, by `performance.now()`. */
+  claimedAt = 0;
+  /** The client has said that it is leaving, so nothing waits for it to come back. */
+  departed = false;
 
   private readonly buffer: EventBuffer;
   private sent = 0;
@@ -94,6 +98,7 @@ export class Session {
     const previous = this.outlet;
     this.outlet = outlet;
     this.connections++;
+    this.departed = false;
     if (previous !== outlet) previous?.fail(invalidRequest('The session was resumed elsewhere.'));
     this.buffer.needed = this.sent = seq;
     this.unsentBytes = 0;
