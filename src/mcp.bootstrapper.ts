@@ -15,7 +15,7 @@ import { findAll } from './discovery/provider.scanner.js';
 import { gatewayPaths } from './gateways/gateway.options.js';
 import { mountOnNest } from './gateways/http/nest.mount.js';
 import { declareGateway } from './gateways/websocket/nest.gateway.js';
-import { MCP_OPTIONS, type McpModuleOptions } from './mcp.options.js';
+import { checkOptions, MCP_OPTIONS, type McpModuleOptions } from './mcp.options.js';
 import { McpServer } from './mcp.server.js';
 import { InstanceLoader } from './nest-internals/instance.loader.js';
 import { MiddlewareRecorder } from './nest-internals/middleware.recorder.js';
@@ -40,6 +40,7 @@ export class McpBootstrapper
     private readonly moduleRef: ModuleRef,
     private readonly adapterHost: HttpAdapterHost,
   ) {
+    checkOptions(options);
     const excludedInterceptors = options.excludeInterceptors ?? [];
     this.handlers = new HandlerFactory({
       config,

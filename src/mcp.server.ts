@@ -98,8 +98,9 @@ export class McpServer {
 
   /** @internal */
   async shutDown(): Promise<void> {
+    const deadline = Date.now() + this.core.limits.shutdownTimeout;
     await this.core.drain();
-    this.gateways.close();
+    await this.gateways.close(deadline);
     await Promise.all([...this.listeners].map((listener) => listener.close()));
   }
 }

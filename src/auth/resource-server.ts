@@ -36,10 +36,24 @@ export class ResourceServer {
     if (typeof options.jwks === 'string') assertUrl('jwks', options.jwks);
     this.scopes = options.scopes ?? [];
     assertScopes(this.scopes);
-    const audience = options.audience ?? options.resource;
+    const audience = audienceOf(options);
     if (options.verify) this.verifier = options as Required<McpAuthOptions>;
-    else if (audience?.length) this.verifier = new JwtVerifier(options, audience);
+    else if (audience.length > 0) this.verifier = new JwtVerifier(options, audience);
     else throw new Error('Set auth.resource or auth.audience, so that tokens can be tied to it.');
+  }
+
+  /** For a second endpoint, at `path` in place of `mainPath`. It takes the tokens of both. */
+  beside(mainPath: string, path: string): ResourceServer {
+    const { options } = this;
+    if (!options.resource?.endsWith(mainPath)) return this;
+    const resource = options.resource.slice(0, -mainPath.length) + path;
+    const audience = options.audience ?? [...audienceOf(options), resource];
+    return new ResourceServer({
+      ...options,
+      verify: options.verify?.bind(options),
+      resource,
+      audience,
+    });
   }
 
   /** The caller, or nothing if the request has no bearer token. Throws if it has a bad one. */
@@ -57,6 +71,11 @@ export class ResourceServer {
     return this.options.resource ?? requested;
   }
 
+  metadataPathOf(endpoint: string): string {
+    const { resource } = this.options;
+    return metadataPath(resource ? new URL(resource).pathname : endpoint);
+  }
+
   /** The document of RFC 9728. */
   metadata(resource: string): JsonObject {
     return {
@@ -67,13 +86,20 @@ export class ResourceServer {
     };
   }
 
-  /** The `WWW-Authenticate` value for a refusal, if another token could lift it. */
-  challenge({ code, data }: JsonRpcError, resource: string): string | undefined {
+  /**
+   * The `WWW-Authenticate` value for a refusal, if another token could lift it.
+   * @param held The scopes that the next token must not lose.
+   */
+  challenge(
+    { code, data }: JsonRpcError,
+    resource: string,
+    held: readonly string[] = [],
+  ): string | undefined {
     const { error, scope } = isJsonObject(data) ? data : ({} as JsonObject);
     if (code !== ErrorCode.UNAUTHORIZED && error !== 'insufficient_scope') return undefined;
     const scopes = new Set([
       ...this.scopes,
-      ...(typeof scope === 'string' ? scope.split(' ') : []),
+      ...(typeof scope === 'string' ? [...held, ...scope.split(' ')] : []),
     ]);
     const { origin, pathname } = new URL(resource);
     const fields = {
@@ -93,6 +119,9 @@ export class ResourceServer {
       if (auth && (typeof auth.subject !== 'string' || !Array.isArray(auth.scopes))) {
         throw new TypeError('auth.verify must return { subject, scopes }, or nothing to refuse.');
       }
+      if (isInSeconds(auth?.expiresAt)) {
+        throw new TypeError('auth.verify must give "expiresAt" in milliseconds, not seconds.');
+      }
       return auth;
     } catch (error) {
       if (error instanceof McpError || (error as { status?: unknown })?.status === 401) return null;
@@ -104,8 +133,18 @@ export class ResourceServer {
 }
 
 /** RFC 9728 puts the well-known part between the host and the resource's path. */
-export function metadataPath(resourcePath: string): string {
+function metadataPath(resourcePath: string): string {
   return METADATA_PATH + resourcePath.replace(/\/$/, '');
+}
+
+/** Some clients ask for `https://host` as `https://host/`. */
+function audienceOf({ audience, resource }: McpAuthOptions): string[] {
+  return [audience ?? (resource ? [resource, new URL(resource).href] : [])].flat().filter(Boolean);
+}
+
+/** As milliseconds, such a time would be in 1970. */
+function isInSeconds(time = 0): boolean {
+  return time > 1e9 && time < 1e10;
 }
 
 function assertUrl(option: string, value: string): void {

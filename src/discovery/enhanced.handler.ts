@@ -6,6 +6,7 @@ import type { McpResponse } from '../protocol/mcp-response.js';
 import type { Callable, Handler, Invocation, Target } from '../registry/entry.js';
 import type { Input } from '../schema/schema.types.js';
 import { lastValue, type Layer, runLayers } from '../server/interception.js';
+import { isAsyncIterable } from '../server/results/returned-value.js';
 import type { Enhancers, EnhancerSet } from './enhancer.set.js';
 import { applyFilters } from './exception.filtering.js';
 import { ExecutionHost, type Subject } from './execution.host.js';
@@ -161,9 +162,10 @@ export class EnhancedHandler implements Handler {
       call.begin();
       return provider[methodName]?.(...values);
     });
-    return andThen(returned, (value) =>
-      isObservable(value) ? lastValue(value, (stop) => call.onAbort(stop)) : value,
-    );
+    return andThen(returned, (value) => {
+      if (isObservable(value)) return lastValue(value, (stop) => call.onAbort(stop));
+      return call.collect && isAsyncIterable(value) ? call.collect(value) : value;
+    });
   }
 }
 

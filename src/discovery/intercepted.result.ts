@@ -17,13 +17,18 @@ export function unwrap(result: unknown, returned: unknown, { kind, output }: Cal
   if (!needsBare || !isJsonObject(result)) return result;
   if (Object.values(result).includes(returned)) return returned;
   // A serializer beside the wrapper has made a copy, and what it left out must stay out.
-  const added = Object.keys(result).filter((key) => !(key in Object(returned)));
-  const [copy, rival] = added.filter((key) => resembles(result[key], returned));
+  const own = likeness(result, returned);
+  const [copy, rival] = Object.keys(result).filter(
+    (key) => !(key in Object(returned)) && likeness(result[key], returned) > own,
+  );
   return copy && !rival ? result[copy] : result;
 }
 
-function resembles(copy: unknown, original: unknown): boolean {
-  if (Array.isArray(original)) return Array.isArray(copy) && copy.length === original.length;
-  if (!isJsonObject(original) || !isJsonObject(copy)) return false;
-  return Object.keys(copy).some((key) => key in original);
+/** A point for each of the original's names that the copy has, and one more if the value is the same. */
+function likeness(copy: unknown, original: unknown): number {
+  if (Array.isArray(original))
+    return Number(Array.isArray(copy) && copy.length === original.length);
+  if (!isJsonObject(original) || !isJsonObject(copy)) return 0;
+  const shared = Object.keys(copy).filter((key) => key in original);
+  return shared.length + shared.filter((key) => copy[key] === original[key]).length;
 }

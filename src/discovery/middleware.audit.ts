@@ -1,6 +1,6 @@
 import { RequestMethod } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
-import { handlersFor } from '../nest-internals/express.stack.js';
+import { handlersFor, isNestOwn } from '../nest-internals/express.stack.js';
 import type {
   MiddlewareBinding,
   MiddlewareRecorder,
@@ -33,7 +33,7 @@ export class MiddlewareAudit {
 
   assertNothingSkipped(route: RestRoute, origin: string): void {
     const ofRoute = this.runningFor(route.method, [...route.paths, route.fullPath], 'may');
-    if (ofRoute.length > 0 || this.recorder.isIncomplete) this.dependent ??= origin;
+    if (!ofRoute.every(isNestOwn) || this.recorder.isIncomplete) this.dependent ??= origin;
     for (const { method, path } of this.endpoints) {
       const ours = this.runningFor(
         method,

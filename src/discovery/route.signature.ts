@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { JsonObject } from '../protocol/json.js';
+import { isJsonObject, type JsonObject } from '../protocol/json.js';
 import { andThen } from '../protocol/maybe-promise.js';
 import { propertiesOf } from '../registry/entry.factory.js';
 import { compileFields, compileInput } from '../schema/input.compiler.js';
@@ -18,7 +18,13 @@ import {
   type RouteRequest,
   toRouteRequest,
 } from './route.request.js';
-import { ambientReader, applyPipes, type Signature, type SignatureOptions } from './signature.js';
+import {
+  ambientReader,
+  applyPipes,
+  isValidator,
+  type Signature,
+  type SignatureOptions,
+} from './signature.js';
 
 /** One part of the request, and the arguments that go there. */
 interface Part {
@@ -147,16 +153,33 @@ function argumentReader(
 ): ParameterReader {
   const own = parts.flatMap((part, index) => (part.place === place ? [index] : []));
   const pick = (all: JsonObject | undefined): unknown => (name === undefined ? all : all?.[name]);
-  return (input, host, pipes) => {
-    // As on the route, this has what guards and interceptors wrote there, such as the caller's tenant.
-    const delivered = host.getRequest<RouteRequest>()[place];
-    if (pipes.length > 0) return applyPipes(pick(delivered), pipes, metadata);
+  const typed = (input: Input, delivered: JsonObject = {}): unknown => {
     const inputs = own.map((index) => (input.value as Input[])[index] as Input);
     const [first = {}, ...others] = inputs.map((each) => each.value as JsonObject);
     const value = others.length > 0 ? Object.assign({}, first, ...others) : first;
     const sent = asDelivered(Object.assign({}, ...inputs.map((each) => each.plain)), place);
-    return pick(withChanges(value, sent, delivered ?? {}));
+    return pick(withChanges(value, sent, delivered));
   };
+  return (input, host, pipes) => {
+    // As on the route, this has what guards and interceptors wrote there, such as the caller's tenant.
+    const delivered = host.getRequest<RouteRequest>()[place];
+    if (pipes.length === 0) return typed(input, delivered);
+    const piped = applyPipes(pick(delivered), pipes, metadata);
+    if (place !== 'body' || !pipes.every(isValidator)) return piped;
+    return andThen(piped, (value) => fromTextForms(value, typed(input, delivered)));
+  };
+}
+
+/** A value is spelled as text for a `@Transform` that reads text. A pipe that only validates leaves it so. */
+function fromTextForms(piped: unknown, typed: unknown): unknown {
+  const hasTextForm =
+    typeof typed === 'boolean' || typeof typed === 'number' || Array.isArray(typed);
+  if (typeof piped === 'string') return hasTextForm ? typed : piped;
+  const restore = (member: unknown, key: string | number): unknown =>
+    fromTextForms(member, (typed as JsonObject | undefined)?.[key]);
+  if (Array.isArray(piped)) return piped.map(restore);
+  if (!isJsonObject(piped) || piped.constructor !== Object) return piped;
+  return Object.fromEntries(Object.entries(piped).map(([key, each]) => [key, restore(each, key)]));
 }
 
 function withChanges(value: JsonObject, sent: JsonObject, now: JsonObject): JsonObject {

@@ -1,4 +1,5 @@
 import type { Type } from '@nestjs/common';
+import { declaredImports } from '../nest-internals/declared-imports.js';
 import type { NestModule } from '../nest-internals/metadata.js';
 import type { Site } from './provider.scanner.js';
 
@@ -48,15 +49,16 @@ export function findEnclosed(
   const reach = (starts: Iterable<NestModule>): Set<NestModule> => {
     const reached = new Set(starts);
     for (const module of reached) {
-      if (!isIncluded(module)) module.imports.forEach((each) => reached.add(each));
+      if (!isIncluded(module)) declaredImports(module).forEach((each) => reached.add(each));
     }
     return reached;
   };
-  const imported = new Set(modules.flatMap(({ imports }) => [...imports]));
+  const imported = new Set(modules.flatMap(declaredImports));
   const open = reach(modules.filter((module) => !imported.has(module)));
   const enclosed = new Map<NestModule, NestModule>();
   for (const owner of modules.filter(isIncluded)) {
-    for (const module of reach(owner.imports)) if (!open.has(module)) enclosed.set(module, owner);
+    for (const module of reach(declaredImports(owner)))
+      if (!open.has(module)) enclosed.set(module, owner);
   }
   return enclosed;
 }

@@ -33,7 +33,7 @@ export function createSignature(parameters: Parameter[], options: SignatureOptio
   return {
     input,
     parameters: parameters.map((parameter) =>
-      parameter.role === 'argument' ? argumentReader(parameter) : ambientReader(parameter),
+      parameter.role === 'argument' ? argumentReader(parameter, input) : ambientReader(parameter),
     ),
   };
 }
@@ -79,7 +79,10 @@ function compileSchema(args: ArgumentParameter[], options: SignatureOptions): In
   return compileFields([...fields.values()], { strict });
 }
 
-function argumentReader({ name, metadata }: ArgumentParameter): ParameterReader {
+function argumentReader(
+  { name, metadata }: ArgumentParameter,
+  schema: InputSchema,
+): ParameterReader {
   const pick = (all: unknown): unknown =>
     name === undefined
       ? all
@@ -92,12 +95,13 @@ function argumentReader({ name, metadata }: ArgumentParameter): ParameterReader 
     if (pipes.length === 0) return value;
     if (!isDto(metatype) || !pipes.some(isValidator)) return applyPipes(value, pipes, metadata);
     // A validating pipe transforms what it is given, and must not transform it a second time.
-    return andThen(applyPipes(pick(input.plain), pipes, metadata), (piped) =>
+    const untransformed = schema.forPipes?.(input.plain) ?? input.plain;
+    return andThen(applyPipes(pick(untransformed), pipes, metadata), (piped) =>
       piped instanceof metatype || !pipes.every(isValidator) ? piped : value,
     );
   };
 }
 
-function isValidator(pipe: PipeTransform): boolean {
+export function isValidator(pipe: PipeTransform): boolean {
   return pipe instanceof ValidationPipe || pipe.constructor.name.includes('Validation');
 }

@@ -1,4 +1,4 @@
-import { METADATA_PATH, metadataPath, ResourceServer } from '../auth/resource-server.js';
+import { METADATA_PATH, ResourceServer } from '../auth/resource-server.js';
 import type { ServerCore } from '../server/server.core.js';
 import { type GatewayOptions, type GatewayPaths, gatewayPaths } from './gateway.options.js';
 import type { HttpExchange, Route } from './http/http.exchange.js';
@@ -21,7 +21,7 @@ export class NetworkGateways {
 
   constructor(
     private readonly core: ServerCore,
-    private readonly options: GatewayOptions,
+    options: GatewayOptions,
   ) {
     const { websocket, allowedOrigins, auth } = options;
     this.paths = gatewayPaths(options);
@@ -47,15 +47,19 @@ export class NetworkGateways {
     const mainPath = http ?? websocket ?? sse;
     if (!mainPath) return [];
     const gate = new HttpGate(core, this.origins, this.oauth, mainPath);
-    const routes: Route[] = this.metadataRoutes(gate, mainPath, alone);
+    const routes: Route[] = metadataRoutes(gate, this.oauth, mainPath, alone);
     if (http)
       routes.push({ name: 'HTTP', path: http, handle: new HttpGateway(core, gate, hub).handle });
-    if (sse)
-      routes.push({
-        name: 'HTTP+SSE',
-        path: sse,
-        handle: new LegacySseGateway(core, gate, hub, sse).handle,
-      });
+    if (sse) {
+      // A client refuses metadata that names another path than the one it connected to.
+      const oauth = this.oauth?.beside(mainPath, sse);
+      const own = new HttpGate(core, this.origins, oauth, sse);
+      const known = routes.map(({ path }) => path);
+      const metadata = metadataRoutes(own, oauth, sse, false);
+      const { handle } = new LegacySseGateway(core, own, hub, sse);
+      routes.push(...metadata.filter(({ path }) => !known.includes(path)));
+      routes.push({ name: 'HTTP+SSE', path: sse, handle });
+    }
     if (websocket && sockets) {
       routes.push({
         name: 'WebSocket',
@@ -67,26 +71,31 @@ export class NetworkGateways {
     return routes;
   }
 
-  close(): void {
+  /** Replies have until the time `deadline` to go out. */
+  async close(deadline: number): Promise<void> {
     this.hub.close();
     this.sockets?.close();
+    await this.hub.unsent.flush(deadline);
   }
+}
 
-  /** RFC 9728 puts these at the root of the host, whatever the application's prefix. */
-  private metadataRoutes(gate: HttpGate, mainPath: string, alone: boolean): Route[] {
-    const { oauth } = this;
-    if (!oauth) return [];
-    const { resource } = this.options.auth ?? {};
-    const paths = new Set([metadataPath(resource ? new URL(resource).pathname : mainPath)]);
-    if (alone) paths.add(METADATA_PATH);
-    const handle = (exchange: HttpExchange): void => {
-      const open = { 'access-control-allow-origin': '*', 'access-control-allow-headers': '*' };
-      const { method } = exchange.req;
-      if (method !== 'GET')
-        return exchange.send(method === 'OPTIONS' ? 204 : 405, { ...open, allow: 'GET' });
-      const body = JSON.stringify(oauth.metadata(gate.resourceUrl(exchange)));
-      exchange.send(200, { ...open, 'content-type': 'application/json' }, body);
-    };
-    return [...paths].map((path) => ({ name: 'OAuth metadata', path, handle }));
-  }
+/** RFC 9728 puts these at the root of the host, whatever the application's prefix. */
+function metadataRoutes(
+  gate: HttpGate,
+  oauth: ResourceServer | undefined,
+  endpoint: string,
+  alone: boolean,
+): Route[] {
+  if (!oauth) return [];
+  const paths = new Set([oauth.metadataPathOf(endpoint)]);
+  if (alone) paths.add(METADATA_PATH);
+  const handle = (exchange: HttpExchange): void => {
+    const open = { 'access-control-allow-origin': '*', 'access-control-allow-headers': '*' };
+    const { method } = exchange.req;
+    if (method !== 'GET')
+      return exchange.send(method === 'OPTIONS' ? 204 : 405, { ...open, allow: 'GET' });
+    const body = JSON.stringify(oauth.metadata(gate.resourceUrl(exchange)));
+    exchange.send(200, { ...open, 'content-type': 'application/json' }, body);
+  };
+  return [...paths].map((path) => ({ name: 'OAuth metadata', path, handle }));
 }

@@ -25,6 +25,12 @@ export function handlersFor(
   });
 }
 
+/** What Nest mounts by itself: body parsers, CORS and an unnamed layer for its hooks. None guards a route. */
+export function isNestOwn(handle: Layer['handle']): boolean {
+  if (!handle.name) return String(handle).includes('this.onRequestHook');
+  return ['jsonParser', 'urlencodedParser', 'corsMiddleware'].includes(handle.name);
+}
+
 /**
  * Express runs its layers in the order of their adding, and a module can only add after the body
  * parsers and the controllers. So Perch adds its layers and then moves them.

@@ -101,6 +101,8 @@ export interface Invocation {
   readInput(target: Target<Callable>): MaybePromise<Input>;
   /** Guards and pipes have let it through, and the method is about to run. */
   begin(): void;
+  /** Reads a stream that the method returned, so that interceptors and filters see what it holds. */
+  collect?(source: AsyncIterable<unknown>): Promise<unknown>;
   onAbort(listener: (reason: unknown) => void): void;
 }
 

@@ -3,6 +3,7 @@ import { andThen, attempt, isPromise } from '../protocol/maybe-promise.js';
 import { isDto } from './dto.js';
 import { hydrate } from './dto/dto.hydrator.js';
 import type { Model } from './dto/dto.model.js';
+import { forPipes } from './dto/dto.piped.js';
 import { readObject } from './dto/dto.reader.js';
 import { describeShape } from './dto/dto.schema.js';
 import { validate } from './dto/dto.validator.js';
@@ -19,12 +20,8 @@ import type {
   SchemaSource,
   StandardSchema,
 } from './schema.types.js';
-import {
-  describeStandard,
-  isStandardSchema,
-  outlineStandard,
-  parseStandard,
-} from './standard-schema.js';
+import { isStandardSchema } from './standard-schema.check.js';
+import { describeStandard, outlineStandard, parseStandard } from './standard-schema.js';
 
 const strictCache = new SchemaCache<InputSchema>();
 const lenientCache = new SchemaCache<InputSchema>();
@@ -57,6 +54,7 @@ function fromModel(model: Model, warnings: readonly string[], strict: boolean): 
     warnings,
     convert,
     preview: previewer(convert, (plain) => hydrate(model, plain, new Findings())),
+    forPipes: (plain) => forPipes(model, plain),
     read(args) {
       const findings = new Findings();
       const plain = readObject(model, args, findings, strict);

@@ -11,12 +11,8 @@ import { shapeOutput } from './json-schema.shaper.js';
 import { compileValidator } from './json-schema.validator.js';
 import { SchemaCache } from './schema.cache.js';
 import type { OutputSchema, OutputSource, StandardSchema } from './schema.types.js';
-import {
-  describeStandard,
-  isStandardSchema,
-  outlineStandard,
-  parseStandard,
-} from './standard-schema.js';
+import { isStandardSchema } from './standard-schema.check.js';
+import { describeStandard, outlineStandard, parseStandard } from './standard-schema.js';
 
 const cache = new SchemaCache<OutputSchema>();
 const listCache = new SchemaCache<OutputSchema>();

@@ -1,6 +1,6 @@
 import { isJsonObject, quote } from '../protocol/json.js';
 import { isDto } from './dto.js';
-import { isStandardSchema } from './standard-schema.js';
+import { isStandardSchema } from './standard-schema.check.js';
 
 const MAX_RAW_SCHEMAS = 1000;
 

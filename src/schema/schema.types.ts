@@ -52,6 +52,8 @@ export interface InputSchema extends Compiled {
   convert(args: JsonObject): JsonObject;
   /** As `convert`, with the defaults and transforms that the method will see, if those need no waiting. */
   preview(args: JsonObject): unknown;
+  /** Of a DTO: what a validating pipe needs of `Input.plain`, to come to the same value. */
+  forPipes?(plain: JsonObject): JsonObject;
   /** Never changes `args`. Throws or rejects with an `InvalidValueError` that lists every fault. */
   read(args: JsonObject): MaybePromise<Input>;
 }

@@ -1,7 +1,8 @@
-import { isJsonObject, type JsonSchema } from '../protocol/json.js';
+import type { JsonSchema } from '../protocol/json.js';
 import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
 import { formatPath } from './findings.js';
 import { InvalidValueError, MAX_ISSUES } from './invalid-value.error.js';
+import { inlineReferences } from './json-schema.inliner.js';
 import { NATIVE_DATE, Outline } from './json-schema.outline.js';
 import type { Direction, StandardSchema } from './schema.types.js';
 
@@ -19,15 +20,13 @@ interface Converter {
 }
 
 interface ZodNode {
-  readonly zodSchema: { readonly _zod: { readonly def: { readonly type: string } } };
+  readonly zodSchema: {
+    readonly _zod: { readonly def: { readonly type: string; readonly coerce?: boolean } };
+  };
   readonly jsonSchema: JsonSchema;
 }
 
-export function isStandardSchema(source: unknown): source is StandardSchema {
-  // zod's `toJSONSchema` hides a `~standard` on its result, which is raw JSON Schema all the same.
-  if (isJsonObject(source) && Object.hasOwn(source, '$schema')) return false;
-  return (isJsonObject(source) || typeof source === 'function') && '~standard' in source;
-}
+const NOT_JSON = ['bigint', 'set', 'map'];
 
 /** The JSON Schema of what the schema takes or gives. */
 export function describeStandard(
@@ -42,7 +41,13 @@ export function describeStandard(
     );
   }
   const override = (node: ZodNode): void => {
-    if (node.zodSchema._zod.def.type !== 'date') return;
+    const { type, coerce } = node.zodSchema._zod.def;
+    if (NOT_JSON.includes(type) && !coerce && side === 'input') {
+      throw new Error(
+        `JSON cannot carry a z.${type}(). Use a string, an array or a record, and transform that.`,
+      );
+    }
+    if (type !== 'date') return;
     Object.assign(node.jsonSchema, { type: 'string', format: 'date-time' }, dateMark);
   };
   const libraryOptions = vendor === 'zod' ? { unrepresentable: 'any', override } : undefined;
@@ -50,7 +55,7 @@ export function describeStandard(
     target: 'draft-2020-12',
     libraryOptions,
   });
-  return described;
+  return inlineReferences(described);
 }
 
 /** The outline of what the schema takes, with the places where that is a `Date`. */

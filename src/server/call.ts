@@ -26,6 +26,7 @@ export interface CallServices {
   admit(call: Call, target: Target | undefined): MaybePromise<void>;
   createContext(call: Call): McpContext;
   createAsker(call: Call): Asker;
+  collect(source: AsyncIterable<unknown>, call: Call): Promise<unknown>;
 }
 
 const NO_PARAMS: JsonObject = Object.freeze({});
@@ -158,6 +159,10 @@ export class Call implements McpEnvelope, Invocation {
 
   begin(): void {
     this.begun = true;
+  }
+
+  collect(source: AsyncIterable<unknown>): Promise<unknown> {
+    return this.services.collect(source, this);
   }
 
   onAbort(listener: (reason: ProtocolError) => void): void {

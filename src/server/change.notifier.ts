@@ -1,3 +1,4 @@
+import { unescape } from 'node:querystring';
 import { hasScopes } from '../auth/mcp-auth.js';
 import type { JsonObject } from '../protocol/json.js';
 import { andThen } from '../protocol/maybe-promise.js';
@@ -23,7 +24,6 @@ export interface Listener {
   readonly call: Call;
   readonly lists: readonly ListName[];
   readonly meta?: JsonObject;
-  watches(uri: string): boolean;
   watched(): Iterable<string>;
   /** Ends its stream in good order. */
   end(): void;
@@ -63,9 +63,8 @@ export class ChangeNotifier {
 
   /** A handshake client hears of every list, and of the resources that its session names. */
   addSession(call: Call, end: () => void): () => void {
-    const watches = (uri: string): boolean => call.session?.subscriptions?.includes(uri) ?? false;
     const watched = (): string[] => call.session?.subscriptions ?? [];
-    return this.add({ call, lists: LIST_NAMES, watches, watched, end });
+    return this.add({ call, lists: LIST_NAMES, watched, end });
   }
 
   announceUpdate(uri: string): void {
@@ -128,15 +127,23 @@ export class ChangeNotifier {
 
   private tellUpdated(uri: string): void {
     const entry = this.catalog.locate(uri)?.entry;
+    // A client expands a template to `a%40b`, where the application is likely to write `a@b`.
+    const plain = unescape(uri);
+    const isSame = (other: string): boolean =>
+      other === uri ||
+      ((other.includes('%') ? unescape(other) : other) === plain &&
+        this.catalog.locate(other)?.entry === entry);
     for (const listener of this.listeners) {
-      if (!listener.watches(uri)) continue;
+      const watched = [...listener.watched()].filter(isSame);
+      if (watched.length === 0) continue;
       void andThen(!entry || this.access.canSee(listener.call, entry), (seen) => {
-        if (seen) this.tell(listener, 'notifications/resources/updated', { uri });
+        for (const each of seen ? watched : [])
+          this.tell(listener, 'notifications/resources/updated', { uri: each });
       });
     }
   }
 
-  private tellAll(listener: Omit<Listener, 'watches' | 'end'>): void {
+  private tellAll(listener: Omit<Listener, 'end'>): void {
     for (const list of listener.lists) this.tell(listener, `notifications/${list}/list_changed`);
     for (const uri of listener.watched())
       this.tell(listener, 'notifications/resources/updated', { uri });
@@ -146,13 +153,13 @@ export class ChangeNotifier {
     return [...this.listeners].filter((listener) => listener.lists.includes(list));
   }
 
-  /** Never waits: one slow listener must not hold up the others. */
   private tell(
     { call, meta }: Pick<Listener, 'call' | 'meta'>,
     method: string,
     params?: JsonObject,
   ): void {
-    if (call.aborted) return;
-    void this.messenger.notify(call, method, meta ? { ...params, _meta: { ...meta } } : params);
+    const subject = `${method} ${params?.uri ?? ''}`;
+    const all = meta ? { ...params, _meta: { ...meta } } : params;
+    this.messenger.announce(call, subject, method, all);
   }
 }

@@ -9,7 +9,7 @@ import type { Channel, Origin } from './channel.js';
 import type { Dispatcher } from './dispatcher.js';
 import { decodeFrame, refusalOfFrame } from './frame.decoder.js';
 import { MAX_DELAY } from './limits.js';
-import { createGate, Outbox, type OutboxPool, type Outgoing } from './outbox.js';
+import { createGate, Outbox, type OutboxPool, type Outgoing, unsentBytes } from './outbox.js';
 import { encodeOutgoing, serializeOutgoing } from './reply.serializer.js';
 import type { ServerParts } from './server.parts.js';
 
@@ -45,6 +45,7 @@ export class Connection implements Channel {
     const sink = {
       encode: (message: Outgoing) => (this.raw ? message : encode(message)),
       write: (frame: unknown) => this.write(frame),
+      progress: () => unsentBytes(origin.request),
       drop: () => void this.close(),
     };
     this.outbox = new Outbox(sink, host.outboxes);

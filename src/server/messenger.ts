@@ -8,7 +8,7 @@ import {
   type JsonRpcReply,
   type JsonRpcRequest,
 } from '../protocol/jsonrpc.js';
-import { andThen, attempt, type MaybePromise } from '../protocol/maybe-promise.js';
+import { andThen, attempt, isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
 import type { Call } from './call.js';
 import type { Channel } from './channel.js';
 import { report } from './error.mapper.js';
@@ -26,6 +26,9 @@ export class Messenger {
   private readonly questions = new Map<unknown, Question>();
   /** Replicas ask within one session, so their ids must not meet. */
   private readonly idPrefix = randomBytes(6).toString('base64url');
+  /** The notices that wait for a slow reader, by what they are about. */
+  private readonly held = new WeakMap<Call, Map<string, () => void>>();
+  private readonly departed = new WeakSet<object>();
   private asked = 0;
 
   constructor(private readonly interceptors: InterceptorChain) {}
@@ -40,14 +43,34 @@ export class Messenger {
     );
   }
 
+  /**
+   * As `notify`, but never waits: one slow listener must not hold up the others. While it is behind,
+   * only the latest notice on each `subject` is kept, so its subscriptions bound what waits for it.
+   */
+  announce(call: Call, subject: string, method: string, params?: JsonObject): void {
+    if (call.aborted || (call.endless && call.finished)) return;
+    const waiting = this.held.get(call);
+    if (waiting)
+      return void waiting.set(subject, () => this.announce(call, subject, method, params));
+    const backlog = this.notify(call, method, params);
+    if (!isPromise(backlog)) return;
+    const notices = new Map<string, () => void>();
+    this.held.set(call, notices);
+    void backlog.then(() => {
+      this.held.delete(call);
+      for (const send of notices.values()) send();
+    });
+  }
+
   /** Rejects when the call is aborted or the client can no longer answer. */
   async request(call: Call, method: string, params: JsonObject): Promise<JsonRpcReply | undefined> {
     const message = createRequest(`${this.idPrefix}-${++this.asked}`, method, params);
     const answer = (): Promise<JsonRpcReply> =>
       new Promise((resolve, reject) => {
         if (call.abortReason) throw call.abortReason;
+        if (this.departed.has(call.channel)) throw clientLeft();
         this.questions.set(message.id, { call, resolve, reject });
-        call.onAbort(reject);
+        call.onAbort((reason) => this.withdraw(call, reason));
         void call.channel.send(message);
       });
     try {
@@ -61,22 +84,26 @@ export class Messenger {
   answer(group: Channel['group'], reply: JsonRpcReply): boolean {
     const question = this.questions.get(reply.id);
     if (!question || question.call.channel.group !== group) return false;
+    this.questions.delete(reply.id);
     question.resolve(reply);
     return true;
   }
 
-  /** Fails the questions of a client that will send no more. */
-  abandon(group: Channel['group']): void {
+  /** Fails the questions, open or to come, of a client that will send no more. */
+  abandon(channel: Channel): void {
+    this.departed.add(channel);
     for (const question of this.questions.values()) {
-      if (question.call.channel.group !== group) continue;
-      question.reject(new TransportError('end-of-stream', 'The client left without answering.'));
+      if (question.call.channel === channel) question.reject(clientLeft());
     }
   }
 
-  /** Fails the open questions of one call. */
+  /** Fails the open questions of one call, and tells the client to stop showing them. */
   withdraw(call: Call, reason: Error): void {
-    for (const question of this.questions.values()) {
-      if (question.call === call) question.reject(reason);
+    for (const [requestId, question] of this.questions) {
+      if (question.call !== call) continue;
+      this.questions.delete(requestId);
+      question.reject(reason);
+      void this.notify(call, 'notifications/cancelled', { requestId, reason: reason.message });
     }
   }
 
@@ -89,4 +116,8 @@ export class Messenger {
     const envelope = Object.create(call, { message: { value: message } }) as McpEnvelope;
     return this.interceptors.run('interceptOutbound', envelope, deliver);
   }
+}
+
+function clientLeft(): TransportError {
+  return new TransportError('end-of-stream', 'The client left without answering.');
 }

@@ -1,10 +1,13 @@
+import { Logger } from '@nestjs/common';
 import type { JsonRpcMessage } from '../protocol/jsonrpc.js';
 import { isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
-import type { McpLimits } from './limits.js';
+import { citeLimit, type McpLimits } from './limits.js';
 
 /** How far past its limits a queue may grow when a method does not await what it sends. */
 const OVERFLOW_FACTOR = 10;
 const EXPENDABLE = new Set(['notifications/progress', 'notifications/message']);
+
+const logger = new Logger('McpServer');
 
 export type Outgoing = JsonRpcMessage | readonly JsonRpcMessage[];
 
@@ -12,6 +15,8 @@ export interface OutboxSink<Frame> {
   encode(message: Outgoing): Frame;
   /** Settles when the reader's side has room again. */
   write(frame: Frame): MaybePromise<void>;
+  /** A figure that changes while the reader takes bytes, even if no write has settled yet. */
+  progress(): unknown;
   /** The reader has stalled or gone. Called once. */
   drop(): void;
 }
@@ -31,6 +36,7 @@ export class Outbox<Frame = string> {
   private room: Gate | undefined;
   private empty: Gate | undefined;
   private stall: NodeJS.Timeout | undefined;
+  private lastProgress: unknown;
 
   constructor(
     private readonly sink: OutboxSink<Frame>,
@@ -44,9 +50,9 @@ export class Outbox<Frame = string> {
 
   send(message: Outgoing): Promise<void> | undefined {
     if (this.closed) return;
-    if (this.room && this.isOver(OVERFLOW_FACTOR) && 'method' in message) {
-      if (!EXPENDABLE.has(message.method)) this.drop();
-      return this.backlog;
+    // All else is bounded at its source: by the calls in flight, or by the subscriptions.
+    if (this.room && 'method' in message && EXPENDABLE.has(message.method)) {
+      if (this.isOver(OVERFLOW_FACTOR)) return this.backlog;
     }
     const frame = this.sink.encode(message);
     const taken = this.sink.write(frame);
@@ -79,8 +85,18 @@ export class Outbox<Frame = string> {
   }
 
   private wait(): Gate {
-    this.stall ??= setTimeout(() => this.drop(), this.pool.limits.stallTimeout).unref();
+    if (!this.stall) this.lastProgress = this.sink.progress();
+    this.stall ??= setTimeout(() => this.dropIfStalled(), this.pool.limits.stallTimeout).unref();
     return createGate();
+  }
+
+  private dropIfStalled(): void {
+    const before = this.lastProgress;
+    this.lastProgress = this.sink.progress();
+    if (this.lastProgress !== before) return void this.stall?.refresh();
+    const limit = citeLimit(this.pool.limits, 'stallTimeout');
+    logger.warn(`A client that has stopped reading is dropped: ${limit} ms.`);
+    this.drop();
   }
 
   private settle(size: number): void {
@@ -107,6 +123,15 @@ export class Outbox<Frame = string> {
     const { maxQueuedMessages, maxQueuedBytes } = this.pool.limits;
     return this.messages >= maxQueuedMessages * factor || this.bytes >= maxQueuedBytes * factor;
   }
+}
+
+/**
+ * The bytes of a request's socket that the system has yet to take. Node writes all that has queued up
+ * in one go and says nothing until that is done, so this is the only sign of a slow, steady reader.
+ */
+export function unsentBytes(request: object): number | undefined {
+  const { socket } = request as { socket?: Record<string, { writeQueueSize?: number } | null> };
+  return socket?.['_handle']?.writeQueueSize;
 }
 
 /** Of text or pieces of UTF-8. A message that is not serialized counts as nothing. */

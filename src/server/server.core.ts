@@ -22,6 +22,7 @@ import { InterceptorChain } from './interceptor.chain.js';
 import { citeLimit, DEFAULT_LIMITS, type McpLimits, resolveLimits } from './limits.js';
 import { Messenger } from './messenger.js';
 import type { OutboxPool } from './outbox.js';
+import { collect } from './results/stream.collector.js';
 import { serverMetaOf } from './revision.translator.js';
 import { assertIdentity, type ServerOptions } from './server.options.js';
 import { SessionManager } from './session.manager.js';
@@ -74,6 +75,7 @@ export class ServerCore implements ConnectionHost {
       identify: options.identify?.bind(options) ?? identifyUser,
       admit: (call, target) => this.access.admit(call, target),
       createContext: (call) => new CallContext(call, this.messenger),
+      collect: (source, call) => collect(source, call, limits),
       createAsker: (call) =>
         call.revision.stateless
           ? new ReplayAsker(call, sealer, limits, name)

@@ -298,3 +298,68 @@ it('audits who did what, refusals too, with no arguments unless asked', async ()
     expect.stringContaining('refused'),
   ]);
 });
+
+describe('a good token is taken', () => {
+  async function statusOf(options, headers) {
+    const peer = new HttpPeer((await startApp({ options: { auth: options } })).url, { headers });
+    await peer.request('tools/list');
+    return peer.response.status;
+  }
+
+  it('with the slash that a client adds to a bare host', async () => {
+    const options = { ...auth, audience: undefined, resource: 'https://mcp.example.com' };
+    expect(await statusOf(options, await bearer({ aud: 'https://mcp.example.com/' }))).toBe(200);
+    expect(await statusOf(options, await bearer({ aud: 'https://mcp.example.com/x' }))).toBe(401);
+  });
+
+  it('if it names no key and the issuer has two', async () => {
+    const [second, stranger] = [await generateKeyPair('ES256'), await generateKeyPair('ES256')];
+    const options = {
+      ...auth,
+      jwks: { keys: [...auth.jwks.keys, await exportJWK(second.publicKey)] },
+    };
+    expect(await statusOf(options, await bearer({}, second.privateKey))).toBe(200);
+    expect(await statusOf(options, await bearer({}, stranger.privateKey))).toBe(401);
+    expect(await statusOf(options, await bearer({ aud: 'other' }, second.privateKey))).toBe(401);
+  });
+
+  it("if the issuer's clock is a little ahead, but never once it has expired", async () => {
+    const now = Math.floor(Date.now() / 1000);
+    expect(await statusOf(auth, await bearer({ nbf: now + 20 }))).toBe(200);
+    expect(await statusOf(auth, await bearer({ nbf: now + 300 }))).toBe(401);
+    expect(await statusOf(auth, await bearer({ exp: now - 1 }))).toBe(401);
+  });
+});
+
+it('says so when verify gives an expiry in seconds', async () => {
+  const verify = () => ({ subject: 'ada', scopes: [], expiresAt: Date.now() / 1000 + 600 });
+  const app = await startApp({ options: { auth: { issuer, verify } } });
+  await new HttpPeer(app.url, { headers: await bearer() }).request('tools/list');
+  expect(app.logs.join()).toContain('"expiresAt" in milliseconds');
+});
+
+it.each([
+  [HANDSHAKE, 'read vault'],
+  [STATELESS, 'vault'],
+])('at %s, challenges a caller that has another scope for "%s"', async (version, scope) => {
+  const app = await startApp({ providers: [Vault], options: { auth } });
+  const peer = await overHttp(app, { version, headers: await bearer({ scope: 'read' }) });
+  await peer.call('secretTool');
+  expect(peer.response.headers.get('www-authenticate')).toContain(`scope="${scope}"`);
+});
+
+it.each([undefined, 'https://api.example.com'])(
+  'gives HTTP+SSE metadata of its own, on the host %s',
+  async (host) => {
+    const own = host && { resource: `${host}/mcp`, audience: undefined };
+    const { base } = await startApp({ options: { auth: { ...auth, ...own }, sse: true } });
+    const path = '/.well-known/oauth-protected-resource/sse';
+    const resource = `${host ?? base}/sse`;
+    const challenge = (await fetch(`${base}/sse`)).headers.get('www-authenticate');
+    expect(challenge).toContain(`resource_metadata="${host ?? base}${path}"`);
+    expect(await (await fetch(base + path)).json()).toMatchObject({ resource });
+    const stream = await fetch(`${base}/sse`, { headers: await bearer(host && { aud: resource }) });
+    await stream.body?.cancel();
+    expect(stream.status).toBe(200);
+  },
+);

@@ -1,10 +1,33 @@
 // Code that was written for REST, with no thought of MCP, must stay right and stay closed.
 import { Readable } from 'node:stream';
-import { ClassSerializerInterceptor, Injectable, Module, UseGuards } from '@nestjs/common';
+import {
+  Body,
+  Catch,
+  ClassSerializerInterceptor,
+  Controller,
+  Global,
+  Injectable,
+  Module,
+  Post,
+  UseFilters,
+  UseGuards,
+  UseInterceptors,
+  ValidationPipe,
+} from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR } from '@nestjs/core';
-import { Exclude, Transform } from 'class-transformer';
-import { IsInt, IsString } from 'class-validator';
-import { Args, Ctx, McpContext, McpExecutionContext, McpModule, Scopes, Tool } from 'perch-mcp';
+import { Exclude, Expose, Transform } from 'class-transformer';
+import { IsBoolean, IsInt, IsString } from 'class-validator';
+import {
+  Args,
+  Ctx,
+  McpContext,
+  McpExecutionContext,
+  McpModule,
+  McpResponse,
+  Resource,
+  Scopes,
+  Tool,
+} from 'perch-mcp';
 import { map, tap } from 'rxjs';
 import { z } from 'zod';
 import { ADAPTERS, startApp } from '../support/app.js';
@@ -114,30 +137,34 @@ test('a guard sees the defaults and transforms that the method will', async () =
   }
 });
 
-test("the tools of a module that only an admin server's module imports do not go public", async () => {
-  @Injectable()
-  class Users {
-    @Tool() deleteUser() {}
-  }
-  @Module({ providers: [Users] })
-  class UsersModule {}
-  @Module({ imports: [UsersModule] })
-  class AdminModule {}
-  const start = (include, ...imports) => {
-    const servers = [{ name: 'public' }, { name: 'admin', path: '/admin', include }];
-    const modules = servers.map((server) => McpModule.forRoot({ version: '1', ...server }));
-    return startApp({ options: false, imports: [...modules, AdminModule, ...imports] });
-  };
-  await expect(start([AdminModule])).rejects.toThrow(
-    'UsersModule is imported only through AdminModule',
-  );
-  expect(
-    await (await overHttp(await start([AdminModule, UsersModule]))).text('deleteUser'),
-  ).toContain('Unknown');
-  expect(
-    (await (await overHttp(await start([AdminModule], UsersModule))).call('deleteUser')).content,
-  ).toEqual([]);
-});
+test.each(['module', 'global module'])(
+  "the tools of a %s that only an admin server's module imports do not go public",
+  async (kind) => {
+    @Injectable()
+    class Users {
+      @Tool() deleteUser() {}
+    }
+    @Module({ providers: [Users] })
+    class UsersModule {}
+    if (kind !== 'module') Global()(UsersModule);
+    @Module({ imports: [UsersModule] })
+    class AdminModule {}
+    const start = (include, ...imports) => {
+      const servers = [{ name: 'public' }, { name: 'admin', path: '/admin', include }];
+      const modules = servers.map((server) => McpModule.forRoot({ version: '1', ...server }));
+      return startApp({ options: false, imports: [...modules, AdminModule, ...imports] });
+    };
+    await expect(start([AdminModule])).rejects.toThrow(
+      'UsersModule is imported only through AdminModule',
+    );
+    expect(
+      await (await overHttp(await start([AdminModule, UsersModule]))).text('deleteUser'),
+    ).toContain('Unknown');
+    expect(
+      (await (await overHttp(await start([AdminModule], UsersModule))).call('deleteUser')).content,
+    ).toEqual([]);
+  },
+);
 
 test.each(['outside', 'inside'])(
   'a declared output survives a wrapper %s a serializer',
@@ -205,4 +232,93 @@ test('a number that would lose digits is refused inside JSON text too', async ()
   const peer = await inMemory(await startApp({ providers: [Rows] }));
   expect(await peer.text('find', { ids: '[7]' })).toBe('[7]');
   expect(await peer.text('find', { ids: '[9007199254740993]' })).toContain('ids: must be an array');
+});
+
+test('a result that an interceptor adds to is not mistaken for a wrapper', async () => {
+  const owner = { id: 99, name: 'Ada' };
+  const output = z.object({ id: z.number(), name: z.string() });
+  class Project {
+    id = 1;
+    name = 'Apollo';
+    @Expose({ name: 'created_by' }) createdBy = owner;
+  }
+  const enrich = {
+    intercept: (_, next) => next.handle().pipe(map((row: object) => ({ ...row, owner }))),
+  };
+  @Injectable()
+  class Projects {
+    @Tool({ output }) @UseInterceptors(ClassSerializerInterceptor) renamed() {
+      return new Project();
+    }
+    @Tool({ output }) @UseInterceptors(enrich) enriched() {
+      return { id: 1, name: 'Apollo' };
+    }
+  }
+  const peer = await inMemory(await startApp({ providers: [Projects] }));
+  for (const tool of ['renamed', 'enriched'])
+    expect((await peer.call(tool)).structuredContent).toEqual({ id: 1, name: 'Apollo' });
+});
+
+test('what a generator yields or throws passes through interceptors and filters', async () => {
+  class User {
+    name = 'Ada';
+    @Exclude() password = 'hunter2';
+  }
+  @Catch()
+  class Filter {
+    catch() {
+      return McpResponse.error('filtered');
+    }
+  }
+  @Injectable()
+  @UseInterceptors(ClassSerializerInterceptor)
+  class Users {
+    @Tool() async *cursor() {
+      yield new User();
+    }
+    @Tool() @UseFilters(Filter) async *broken() {
+      yield 1;
+      throw new Error('lost');
+    }
+    @Tool({ output: z.array(z.string()) }) async *names() {
+      yield* ['Ada', 'Bob'];
+    }
+    @Resource({ uri: 'files://empty' }) empty() {
+      return Readable.from([], { objectMode: false, encoding: 'utf8' });
+    }
+  }
+  const peer = await inMemory(await startApp({ providers: [Users] }));
+  expect(await peer.text('cursor')).toBe('[{"name":"Ada"}]');
+  expect(await peer.text('broken')).toBe('filtered');
+  expect(await peer.text('names')).toBe('["Ada","Bob"]');
+  const { result } = await peer.request('resources/read', { uri: 'files://empty' });
+  expect(result.contents[0].text).toBe('');
+});
+
+describe('a route with a flag that is parsed from text', () => {
+  class NewUser {
+    @Transform(({ value }) => value === 'true') @IsBoolean() admin!: boolean;
+  }
+  @Controller('users')
+  class Users {
+    @Tool() @Post() create(@Body() { admin }: NewUser) {
+      return { admin };
+    }
+  }
+
+  test.each([{}, { transform: true }])(
+    'gets a boolean under a ValidationPipe with %j',
+    async (options) => {
+      const configure = (app) => app.useGlobalPipes(new ValidationPipe(options));
+      const peer = await inMemory(await startApp({ controllers: [Users], configure }));
+      for (const admin of [true, false])
+        expect((await peer.call('create', { admin })).structuredContent).toEqual({ admin });
+    },
+  );
+
+  test("can be served on a port of its own, since Nest's body parsers protect nothing", async () => {
+    const { server } = await startApp({ controllers: [Users] });
+    const peer = await overHttp(await server.listen());
+    expect(await peer.text('create', { admin: true })).toBe('{"admin":true}');
+  });
 });

@@ -111,7 +111,7 @@ describe.each(Object.keys(PIPES))('with %s', (pipes) => {
         { tags: ['a', 'b'] },
         {},
       ]);
-      expect(await peer.text(tool, { tags: ['a,b'] })).toContain('no comma');
+      expect(await peer.text(tool, { tags: ['a,b'] })).toContain('no "," in any');
     }
     expect(await read('plain', { inverted: false })).toEqual({ inverted: true });
   });

@@ -122,6 +122,7 @@ describe('the schema of a DTO', () => {
     }
     expect(compile(Bare).warnings).toEqual([
       expect.stringContaining('Bare has no decorated property'),
+      expect.stringContaining('Bare.text has a type that is not known'),
     ]);
     expect(await read(Bare, { text: 'a', size: '4' })).toEqual({ text: 'a', size: 4 });
     expect(compile(Mixed).warnings).toEqual([

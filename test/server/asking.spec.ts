@@ -3,6 +3,7 @@ import { Args, Ctx, McpContext, Tool } from 'perch-mcp';
 import { finalize, tap } from 'rxjs';
 import { startApp } from '../support/app.js';
 import { ERAS, HANDSHAKE, inMemory, STATELESS } from '../support/peer.js';
+import { until } from '../support/until.js';
 import { ALL_CAPABILITIES as capabilities, answer, Desk, Name } from './desk.fixture.js';
 
 let events: string[];
@@ -232,4 +233,61 @@ describe('in rounds', () => {
     await new Promise((resolve) => setTimeout(resolve, 5));
     expect((await retry(peer, 'careless', undefined, round)).message).toMatch(/has expired/);
   });
+});
+
+describe.each(ERAS)('ctx.once beside questions at %s', (version) => {
+  async function run(method, actions = ['accept']) {
+    const app = await startApp({});
+    app.server.registry.addTool({ name: 'run' }, (_, ctx) => method(ctx));
+    const reply = () => ({ action: actions.shift(), content: { name: 'Ada' } });
+    return (await inMemory(app, { version, capabilities, answer: reply })).text('run');
+  }
+
+  it.each([undefined, 'confirm'])(
+    'keeps each answer for its own effect, with the key %s',
+    async (key) => {
+      const method = async (ctx) => {
+        for (const file of ['a', 'b', 'c']) {
+          const ask = async () => (await ctx.elicit(Name, 'Delete it?', { key })).action;
+          events.push(await ctx.once(file, ask));
+        }
+        return events.slice(-3).join();
+      };
+      expect(await run(method, ['accept', 'decline', 'cancel'])).toBe('accept,decline,cancel');
+    },
+  );
+
+  it('finishes an effect that holds another while a question is out', async () => {
+    await run((ctx) => {
+      const order = ctx.once('order', async () => {
+        events.push('charge');
+        await until(() => ctx.suspended || version === HANDSHAKE);
+        await ctx.once('mail', () => events.push('mail'));
+      });
+      return Promise.all([order, ctx.elicit(Name, 'Who?')]);
+    });
+    expect(events).toEqual(['charge', 'mail']);
+  });
+
+  it('does not remember an effect that swallowed its own question', async () => {
+    const method = (ctx) =>
+      ctx.once('outer', () =>
+        ctx
+          .once('inner', () => ctx.elicit(Name, 'Who?'))
+          .then(
+            ({ action }) => action,
+            () => 'failed',
+          ),
+      );
+    expect(await run(method)).toBe('accept');
+  });
+});
+
+it('tells a handshake client when its question is given up', async () => {
+  const app = await startApp({});
+  app.server.registry.addTool({ name: 'ask', timeout: 50 }, (_, ctx) => ctx.elicit(Name, 'Who?'));
+  const peer = await inMemory(app, { version: HANDSHAKE, capabilities });
+  await peer.call('ask');
+  const { id } = await peer.next('elicitation/create');
+  expect(peer.paramsOf('notifications/cancelled')).toMatchObject([{ requestId: id }]);
 });

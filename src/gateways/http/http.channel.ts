@@ -2,7 +2,7 @@ import { attempt, type MaybePromise, nothing } from '../../protocol/maybe-promis
 import { findRevision } from '../../protocol/revisions.js';
 import { type Call, cancelled } from '../../server/call.js';
 import type { Channel } from '../../server/channel.js';
-import { Outbox, type Outgoing } from '../../server/outbox.js';
+import { Outbox, type Outgoing, unsentBytes } from '../../server/outbox.js';
 import { serializeOutgoing } from '../../server/reply.serializer.js';
 import type { ServerCore } from '../../server/server.core.js';
 import type { Session } from '../../store/session.js';
@@ -102,7 +102,9 @@ export class HttpChannel implements Channel, Beating {
       this.abort('the client stopped reading');
     };
     const write = (data: string): MaybePromise<void> => sink.write(data);
-    return (this.outbox = new Outbox({ encode: serializeOutgoing, write, drop }, core.outboxes));
+    const progress = (): unknown => unsentBytes(this.exchange.req);
+    const encode = serializeOutgoing;
+    return (this.outbox = new Outbox({ encode, write, progress, drop }, core.outboxes));
   }
 
   private abort(cause: string): void {

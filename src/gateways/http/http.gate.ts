@@ -71,7 +71,9 @@ export class HttpGate {
       const { error } = reply;
       status = statusOf(error.code, call);
       if (status === 401 || status === 403) {
-        const challenge = this.oauth?.challenge(error, this.resourceUrl(exchange));
+        // Before 2026-07-28, a client asks for the challenge's scopes and forgets those that it had.
+        const held = call.revision.stateless ? [] : call.origin.auth?.scopes;
+        const challenge = this.oauth?.challenge(error, this.resourceUrl(exchange), held);
         if (challenge) headers['www-authenticate'] = challenge;
       }
       if (status === 405) headers.allow = ALLOWED_METHODS;

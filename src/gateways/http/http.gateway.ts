@@ -57,7 +57,10 @@ export class HttpGateway {
       const channel = new HttpChannel(core, hub, exchange, session, streams);
       const outcome = this.dispatch(body, origin, channel);
       if (isPromise(outcome)) channel.watch();
-      return andThen(outcome, (replies) => this.respond(exchange, channel, replies));
+      return andThen(outcome, (replies) => {
+        this.respond(exchange, channel, replies);
+        hub.unsent.add(exchange.res);
+      });
     });
   }
 

@@ -1,6 +1,7 @@
 import type { ServerCore } from '../../server/server.core.js';
 import { inBackground } from '../../server/signal.bus.js';
 import type { LogPool } from './log.writer.js';
+import { UnsentResponses } from './unsent.responses.js';
 
 /** Something with an open HTTP response, or one that a client may come back for. */
 export interface Beating {
@@ -39,6 +40,7 @@ export class StreamHub {
   /** By session. */
   readonly standalone = new Map<string, Standalone>();
   readonly logs: LogPool;
+  readonly unsent = new UnsentResponses();
 
   private readonly heartbeat: NodeJS.Timeout;
 

@@ -33,7 +33,11 @@ export interface Union {
 }
 
 /** How a value is spelled for a transform that parses text. */
-export type TextForm = 'json' | 'commas';
+export interface TextForm {
+  /** Of a list that is spelled as its items. */
+  readonly separator?: string;
+  spell(value: unknown): string;
+}
 
 export interface Model {
   /** Absent for a plain object. */

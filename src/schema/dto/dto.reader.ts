@@ -39,8 +39,8 @@ export function readObject(
 /** Whether the value is a model's way of leaving an optional property out. */
 function isBlank(property: Property, value: unknown, strict: boolean): boolean {
   if (property.required) return false;
-  // Joined by commas, no items would read as one empty item.
-  if (property.textForm === 'commas' && Array.isArray(value)) return value.length === 0;
+  // Joined, no items would read as one empty item.
+  if (property.textForm?.separator && Array.isArray(value)) return value.length === 0;
   return value === null || (value === '' && !strict && !property.keepsEmptyText);
 }
 
@@ -63,9 +63,12 @@ function readForTransform(
 
 function spell({ textForm, shape }: Property, value: unknown, findings: Findings): unknown {
   if (!textForm || typeof value === 'string' || !fitsType(shape, value)) return value;
-  if (textForm === 'json' || !Array.isArray(value)) return JSON.stringify(value);
-  const text = value.join(',');
-  if (text.split(',').length !== value.length) findings.add('must have items, and no comma in any');
+  if (shape.types.length === 0 && typeof value !== 'boolean') return value;
+  const { separator } = textForm;
+  const text = textForm.spell(value);
+  if (separator && text.split(separator).length !== (value as unknown[]).length) {
+    findings.add(`must have items, and no "${separator}" in any`);
+  }
   return text;
 }
 

@@ -148,6 +148,22 @@ export class ModelBuilder implements ShapeContext {
     const transforms = this.direction === 'input' ? transformsOf(type, key) : [];
     const clues = this.cluesOf(declaration);
     const shape = inferShape({ ...clues, transformed: transforms.length > 0 }, this);
+    const textForm = findTextForm(transforms, key, shape);
+    if (textForm === 'unknown') {
+      this.warnings.push(
+        `${clues.where} has a @Transform that loses or refuses a value of the type that clients are shown. Let it pass such a value through, or show what it takes with @Describe({ schema }).`,
+      );
+    } else if (
+      shape.types.length === 0 &&
+      !textForm &&
+      !shape.model &&
+      !shape.union &&
+      !shape.outline
+    ) {
+      this.warnings.push(
+        `${clues.where} has a type that is not known at run time, such as a union, so any value passes whole. Add @Type(() => TheClass), a rule such as @IsString() or @IsObject(), or a "type" in @Describe({ schema }).`,
+      );
+    }
     const constraints = rules
       .filter(isConstraint)
       .flatMap((rule) => Constraint.of(rule, type.name));
@@ -175,7 +191,7 @@ export class ModelBuilder implements ShapeContext {
         (this.direction === 'input' && (nullable || (conditions.length > 0 && !skipsMissing))),
       keepsEmptyText: allowsEmptyText(shape, constraints),
       transforms,
-      textForm: findTextForm(transforms, key, shape),
+      textForm: textForm === 'unknown' ? undefined : textForm,
       cast: clues.element,
       exposed: exposedAs !== undefined,
       skipsMissing,

@@ -72,8 +72,8 @@ const TRANSLATIONS: Record<string, Translate> = {
   isDefined: () => ({}),
 };
 
-/** These pass more than their format does (`example.com`, `2026-01-31`), so a result cannot promise it. */
-const LOOSE_FORMATS = new Set<unknown>(['isUrl', 'isIso8601', 'isDateString']);
+/** These pass more than their format does (`jörg@…`, `example.com`, `2026-01-31`), so a result cannot promise it. */
+const LOOSE_FORMATS = new Set<unknown>(['isEmail', 'isUrl', 'isIso8601', 'isDateString']);
 const UNMERGEABLE = new Set(['pattern', 'multipleOf']);
 const LOWER_BOUNDS = new Set(['minimum', 'minLength', 'minItems']);
 const UPPER_BOUNDS = new Set(['maximum', 'maxLength', 'maxItems']);
@@ -101,7 +101,15 @@ export function keywordsOf(rules: readonly Rule[], direction: Direction): JsonSc
         merged.allOf = [merged.allOf ?? [], { [name]: value }].flat();
     }
   }
+  if (merged.format === 'date-time' && !allowsText(merged, '2026-01-31T09:30:00Z')) {
+    if (allowsText(merged, '2026-01-31')) merged.format = 'date';
+    else delete merged.format;
+  }
   return merged;
+}
+
+function allowsText({ pattern = '', maxLength = Infinity }: JsonSchema, text: string): boolean {
+  return text.length <= (maxLength as number) && new RegExp(pattern as string, 'u').test(text);
 }
 
 function tighter(name: string, a: unknown, b: unknown): unknown {

@@ -7,29 +7,65 @@ import { isPromise, nothing } from '../../protocol/maybe-promise.js';
 import type { Shape, TextForm } from './dto.model.js';
 import type { Transform } from './transformer.metadata.js';
 
+const AS_JSON: TextForm = { spell: (value) => JSON.stringify(value) };
+const AS_DIGIT: TextForm = { spell: (value) => (value ? '1' : '0') };
+const AS_ITEMS = [',', ';', '|', ' '].map((separator): TextForm => ({
+  separator,
+  spell: (value) => (value as unknown[]).join(separator),
+}));
+
+/** Nothing if the transforms read a value as it is, and `unknown` if they read it in no form. */
 export function findTextForm(
   transforms: readonly Transform[],
   key: string,
-  { types }: Shape,
-): TextForm | undefined {
-  if (transforms.length === 0) return undefined;
-  const probe = (value: unknown): unknown => tryTransforms(transforms, key, value);
-  const readsAs = (fits: (value: unknown) => boolean, value: unknown, text: string): boolean =>
-    !fits(probe(value)) && fits(probe(text));
-  const isPair = (value: unknown): boolean => Array.isArray(value) && value.length === 2;
+  shape: Shape,
+): TextForm | 'unknown' | undefined {
+  const trial = transforms.length > 0 ? trialOf(shape) : undefined;
+  if (!trial) return undefined;
+  const reads = (form?: TextForm): boolean =>
+    trial.passes(
+      trial.samples.map((sample) => tryTransforms(transforms, key, form?.spell(sample) ?? sample)),
+    );
+  if (reads()) return undefined;
+  return trial.forms.find(reads) ?? (trial.certain ? 'unknown' : undefined);
+}
 
-  if (types.includes('boolean')) {
-    const keeps = (yes: unknown, no: unknown): boolean =>
-      probe(yes) === true && probe(no) === false;
-    return keeps('true', 'false') && !keeps(true, false) ? 'json' : undefined;
+interface Trial {
+  readonly samples: readonly unknown[];
+  readonly forms: readonly TextForm[];
+  /** Whether the samples are sure to be valid, so that failing on them is a fault. */
+  readonly certain?: boolean;
+  passes(outcomes: unknown[]): boolean;
+}
+
+function trialOf({ types, keywords, items }: Shape): Trial | undefined {
+  if (types.includes('boolean') || types.length === 0) {
+    const certain = types.length > 0;
+    // An untyped property is taken for a boolean only if its transform makes one.
+    const passes = ([yes, no]: unknown[]): boolean =>
+      yes !== no && typeof yes === 'boolean' && typeof no === 'boolean';
+    return { samples: [true, false], forms: [AS_JSON, AS_DIGIT], certain, passes };
   }
-  if (types.includes('array')) {
-    if (readsAs(isPair, ['1', '2'], '1,2')) return 'commas';
-    return readsAs(isPair, ['1', '2'], '["1","2"]') ? 'json' : undefined;
+  if (items && types.includes('array')) {
+    const choices = items.keywords.enum as unknown[] | undefined;
+    const pair = choices ? [choices[0], choices.at(-1)] : ['1', '2'];
+    const passes = ([list]: unknown[]): boolean => Array.isArray(list) && list.length === 2;
+    const certain = items.kind === 'json' && choices?.length !== 1;
+    return { samples: [pair], forms: [...AS_ITEMS, AS_JSON], certain, passes };
   }
-  if (types.includes('object')) return readsAs(isJsonObject, {}, '{}') ? 'json' : undefined;
-  const isNumeric = types.includes('number') || types.includes('integer');
-  return isNumeric && readsAs(Number.isFinite, 1, '1') ? 'json' : undefined;
+  if (Array.isArray(keywords.enum)) {
+    const passes = (outcomes: unknown[]): boolean => !outcomes.includes(undefined);
+    return {
+      samples: keywords.enum,
+      forms: types.includes('string') ? [] : [AS_JSON],
+      certain: true,
+      passes,
+    };
+  }
+  if (types.includes('object'))
+    return { samples: [{}], forms: [AS_JSON], passes: ([made]) => isJsonObject(made) };
+  if (!types.includes('number') && !types.includes('integer')) return undefined;
+  return { samples: [1], forms: [AS_JSON], passes: ([made]) => Number.isFinite(made) };
 }
 
 function tryTransforms(transforms: readonly Transform[], key: string, given: unknown): unknown {

@@ -1,21 +1,35 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { type JsonObject, toJsonValue } from '../../protocol/json.js';
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
+
+/** One `ctx.once` that is under way. */
+export interface Effect {
+  readonly key: string;
+  readonly outer: Effect | undefined;
+  /** What a question inside it was rejected with. It has then failed, even if it catches that. */
+  interruption?: Error;
+}
 
 /** The side effects that a request has had, by key. One that fails is not noted, and may run again. */
 export class EffectLog {
   private readonly results: Map<string, Promise<JsonObject>>;
+  private readonly scope = new AsyncLocalStorage<Effect>();
+  private running = 0;
 
   /** @param earlier What `settle` gave in the round before. */
   constructor(earlier: [string, JsonObject][] = []) {
     this.results = new Map(earlier.map(([key, result]) => [key, Promise.resolve(result)]));
   }
 
-  async once(key: string, effect: () => MaybePromise<unknown>): Promise<unknown> {
+  /** The innermost effect that the calling code is part of. */
+  get current(): Effect | undefined {
+    return this.scope.getStore();
+  }
+
+  async once(key: string, work: () => MaybePromise<unknown>): Promise<unknown> {
     let result = this.results.get(key);
     if (!result) {
-      const run = async (): Promise<JsonObject> =>
-        toJsonValue({ value: await effect() }) as JsonObject;
-      this.results.set(key, (result = run()));
+      this.results.set(key, (result = this.run({ key, outer: this.current }, work)));
       result.catch(() => this.results.delete(key));
     }
     // A copy, so that what the method does to it is not carried into the next round.
@@ -32,5 +46,17 @@ export class EffectLog {
       );
     }
     return done;
+  }
+
+  private async run(effect: Effect, work: () => MaybePromise<unknown>): Promise<JsonObject> {
+    this.running++;
+    try {
+      const value = await this.scope.run(effect, work);
+      if (effect.interruption) throw effect.interruption;
+      return toJsonValue({ value }) as JsonObject;
+    } finally {
+      // Until it is disabled, it is never collected and taxes every promise in the process.
+      if (--this.running === 0) this.scope.disable();
+    }
   }
 }

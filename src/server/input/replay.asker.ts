@@ -89,12 +89,15 @@ export class ReplayAsker implements Asker {
     // Questions that start together, as under Promise.all, get to join this round.
     await nextTurn();
     this.suspended = true;
-    throw new Suspension();
+    throw this.interrupt();
   }
 
   once(key: string, effect: () => MaybePromise<unknown>): Promise<unknown> {
     // Code that caught the suspension must not act as if the question had failed.
-    return this.suspended ? this.keepUnwinding() : this.effects.once(key, effect);
+    // An effect that was under way elsewhere is finished, or its first half would run twice.
+    const { current } = this.effects;
+    const isUnwinding = this.suspended && (!current || current.interruption);
+    return isUnwinding ? this.keepUnwinding() : this.effects.once(key, effect);
   }
 
   interim(): Promise<JsonObject> | undefined {
@@ -123,9 +126,15 @@ export class ReplayAsker implements Asker {
     return { round: this.round, answers: [...this.answers], effects, asked: [...this.open.keys()] };
   }
 
-  /** By content, so that an answer is never applied to a question that the user did not see. */
+  /**
+   * By content, so that an answer is never applied to a question that the user did not see. One
+   * inside an effect is counted apart, since later rounds skip it along with the effect.
+   */
   private keyOf(request: InputRequest, name: string | undefined): string {
-    const base = name ?? `${request.method.split('/')[0]}-${fingerprint(request).slice(0, 16)}`;
+    const digest = (value: unknown): string => fingerprint(value).slice(0, 16);
+    const own = name ?? `${request.method.split('/')[0]}-${digest(request)}`;
+    const { current } = this.effects;
+    const base = current ? `${own}@${digest(current.key)}` : own;
     const times = (this.timesAsked.get(base) ?? 0) + 1;
     this.timesAsked.set(base, times);
     return times === 1 ? base : `${base}#${times}`;
@@ -140,9 +149,15 @@ export class ReplayAsker implements Asker {
     return answer;
   }
 
+  private interrupt(): Suspension {
+    const suspension = new Suspension();
+    for (let each = this.effects.current; each; each = each.outer) each.interruption = suspension;
+    return suspension;
+  }
+
   private keepUnwinding(): Promise<never> {
     if (++this.asksWhileUnwinding < MAX_ASKS_WHILE_UNWINDING)
-      return Promise.reject(new Suspension());
+      return Promise.reject(this.interrupt());
     this.call.release?.();
     return new Promise(() => {});
   }

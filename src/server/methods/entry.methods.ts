@@ -9,8 +9,7 @@ import { notFound, toToolFailure } from '../error.mapper.js';
 import { toPromptResult } from '../results/prompt.result.js';
 import { toResourceContents } from '../results/resource.result.js';
 import { assertResultSize, sizeOfBlock, sizeOfContents } from '../results/result-size.js';
-import { isAsyncIterable, unlessFailed } from '../results/returned-value.js';
-import { collect } from '../results/stream.collector.js';
+import { unlessFailed } from '../results/returned-value.js';
 import { toToolResult } from '../results/tool.result.js';
 import {
   cacheFields,
@@ -40,7 +39,7 @@ export function customMethod(parts: ServerParts): Method {
       return { entry, args };
     },
     serve: (call) =>
-      andThen(invoke(parts, call), (returned) => {
+      andThen(parts.access.invoke(call), (returned) => {
         const value = toJsonValue(unlessFailed(returned));
         assertResultSize([value], (data) => Buffer.byteLength(JSON.stringify(data) ?? ''), limits);
         return isJsonObject(value) ? value : value === undefined ? {} : { value };
@@ -56,7 +55,7 @@ function callTool(parts: ServerParts): Method {
     serve(call) {
       if (tasks.takes(call)) return tasks.accept(call).catch((error) => toToolFailure(error, call));
       return attempt<unknown, JsonObject>(
-        () => invoke(parts, call),
+        () => parts.access.invoke(call),
         (returned) => {
           if (call.suspended) return {};
           const entry = call.entry as ToolEntry;
@@ -77,7 +76,7 @@ function readResource(parts: ServerParts): Method {
   return {
     locate: ({ params }) => catalog.locate(stringParam(params, 'uri')),
     serve: (call) =>
-      andThen(invoke(parts, call), (returned) => {
+      andThen(access.invoke(call), (returned) => {
         if (returned === undefined || returned === null) throw notFound(call);
         const { revision, params } = call;
         const entry = call.entry as EntryOf<'resource' | 'template'>;
@@ -104,7 +103,7 @@ function getPrompt(parts: ServerParts): Method {
   return {
     locate: (call) => locateByName(parts, 'prompt', call),
     serve: (call) =>
-      andThen(invoke(parts, call), (returned) => {
+      andThen(parts.access.invoke(call), (returned) => {
         const { description } = (call.entry as EntryOf<'prompt'>).definition;
         const messages = toPromptResult(returned);
         assertResultSize(messages, ({ content }) => sizeOfBlock(content), parts.limits);
@@ -118,12 +117,6 @@ function getPrompt(parts: ServerParts): Method {
         };
       }),
   };
-}
-
-function invoke({ access, limits }: ServerParts, call: Call): unknown {
-  return andThen(access.invoke(call), (returned) =>
-    isAsyncIterable(returned) ? collect(returned, call, limits) : returned,
-  );
 }
 
 function locateByName(

@@ -80,7 +80,6 @@ async function listen(parts: ServerParts, call: Call): Promise<JsonObject> {
         call,
         lists,
         meta,
-        watches: (uri) => watched.has(uri),
         watched: () => watched,
         end,
       });

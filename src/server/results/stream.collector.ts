@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream';
 import { toJsonValue } from '../../protocol/json.js';
 import type { Call } from '../call.js';
 import type { McpLimits } from '../limits.js';
@@ -19,7 +20,14 @@ export async function collect(
     if (size > limits.maxResultSize) throw resultTooLarge(limits);
     items.push(item);
   }
-  if (items.length === 0) return items;
+  const { entry } = call;
+  if (entry?.kind === 'tool' && entry.output?.jsonSchema.type === 'array') return items;
+  if (items.length === 0) return emptyValueOf(source);
   if (items.every(isBytes)) return Buffer.concat(items);
   return items.every((item) => typeof item === 'string') ? items.join('') : items;
+}
+
+function emptyValueOf(source: AsyncIterable<unknown>): unknown {
+  if (!(source instanceof Readable) || source.readableObjectMode) return [];
+  return source.readableEncoding ? '' : Buffer.alloc(0);
 }

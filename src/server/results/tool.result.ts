@@ -69,7 +69,7 @@ function write(output: OutputSchema, value: unknown): MaybePromise<unknown> {
       if (!(error instanceof InvalidValueError)) throw error;
       throw new Error(
         `The result does not match the tool's "output":\n${error.message}\n` +
-          'If a global interceptor reshapes results, name it in "excludeInterceptors".',
+          'Mend the result or its type; or if a global interceptor reshapes it, see "excludeInterceptors".',
       );
     },
   );

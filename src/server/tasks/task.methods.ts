@@ -67,7 +67,10 @@ export function reportTasks(
   meta: JsonObject,
 ): () => void {
   const tell = (task: StoredTask): unknown =>
-    messenger.notify(call, 'notifications/tasks', { ...describeTask(task), _meta: { ...meta } });
+    messenger.announce(call, task.id, 'notifications/tasks', {
+      ...describeTask(task),
+      _meta: { ...meta },
+    });
   watched.forEach(tell);
   const stops = watched
     .filter(({ status }) => !isFinal(status))
