@@ -45,9 +45,11 @@ export class ResourceServer {
   /** For a second endpoint, at `path` in place of `mainPath`. It takes the tokens of both. */
   beside(mainPath: string, path: string): ResourceServer {
     const { options } = this;
-    if (!options.resource?.endsWith(mainPath)) return this;
-    const resource = options.resource.slice(0, -mainPath.length) + path;
-    const audience = options.audience ?? [...audienceOf(options), resource];
+    const main = options.resource?.replace(/\/$/, '');
+    if (!main?.endsWith(mainPath)) return this;
+    const resource = main.slice(0, -mainPath.length) + path;
+    const audience = audienceOf(options);
+    if (audience.includes(options.resource as string)) audience.push(resource);
     return new ResourceServer({
       ...options,
       verify: options.verify?.bind(options),

@@ -131,7 +131,9 @@ export class EnhancedHandler implements Handler {
         (next) =>
           interceptor.intercept(host, next),
     );
-    return andThen(runLayers(layers, core), (result) => unwrap(result, returned, target.entry));
+    return andThen(runLayers(layers, core), (result) =>
+      readWhole(unwrap(result, returned, target.entry), call),
+    );
   }
 
   private readParameters(
@@ -163,10 +165,15 @@ export class EnhancedHandler implements Handler {
       return provider[methodName]?.(...values);
     });
     return andThen(returned, (value) => {
-      if (isObservable(value)) return lastValue(value, (stop) => call.onAbort(stop));
-      return call.collect && isAsyncIterable(value) ? call.collect(value) : value;
+      if (!isObservable(value)) return readWhole(value, call);
+      const last = lastValue(value, (stop) => call.onAbort(stop));
+      return andThen(last, (emitted) => readWhole(emitted, call));
     });
   }
+}
+
+function readWhole(value: unknown, call: Invocation): MaybePromise<unknown> {
+  return call.collect && isAsyncIterable(value) ? call.collect(value) : value;
 }
 
 function activate(

@@ -17,11 +17,11 @@ export function unwrap(result: unknown, returned: unknown, { kind, output }: Cal
   if (!needsBare || !isJsonObject(result)) return result;
   if (Object.values(result).includes(returned)) return returned;
   // A serializer beside the wrapper has made a copy, and what it left out must stay out.
-  const own = likeness(result, returned);
-  const [copy, rival] = Object.keys(result).filter(
-    (key) => !(key in Object(returned)) && likeness(result[key], returned) > own,
-  );
-  return copy && !rival ? result[copy] : result;
+  const candidates = [result, ...Object.values(result)];
+  const scores = candidates.map((candidate) => likeness(candidate, returned));
+  const best = scores.reduce((most, score) => Math.max(most, score));
+  const [copy, ...rivals] = candidates.filter((_, index) => scores[index] === best);
+  return rivals.length === 0 ? copy : result;
 }
 
 /** A point for each of the original's names that the copy has, and one more if the value is the same. */

@@ -72,6 +72,12 @@ function compileSchema(args: ArgumentParameter[], options: SignatureOptions): In
     .map((parameter): Field => {
       const variable = variables.find(({ name }) => name === parameter.name);
       const field = toField(parameter, true);
+      const isSingle = template?.variables.some(({ name, list }) => name === field.name && !list);
+      if (field.type === Array && isSingle) {
+        throw new Error(
+          `"${field.name}" is a list, but its URI gives it one value. Write it as ${field.name}*.`,
+        );
+      }
       const schema = { ...(field.type === Array && variable?.schema), ...field.schema };
       return { ...field, schema, required: variable ? variable.required : field.required };
     });

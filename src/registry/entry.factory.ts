@@ -148,10 +148,6 @@ function assertTaskOptions(task: ToolOptions['task']): void {
 }
 
 function assertVariables(schema: JsonSchema, template: UriTemplate | undefined, uri: string): void {
-  for (const { name, list } of template?.variables ?? []) {
-    if (list || propertiesOf(schema)[name]?.type !== 'array') continue;
-    throw new Error(`"${name}" is a list, but "${uri}" gives it one value. Write it as ${name}*.`);
-  }
   const variables = template?.variables.map(({ name }) => name) ?? [];
   const missing = requiredOf(schema).find((name) => !variables.includes(name));
   if (missing === undefined) return;

@@ -11,7 +11,7 @@ import { ModelBuilder } from './dto/model.builder.js';
 import { Findings } from './findings.js';
 import { Outline } from './json-schema.outline.js';
 import { shapeInput } from './json-schema.shaper.js';
-import { compileValidator } from './json-schema.validator.js';
+import { assertIsSchema, compileValidator } from './json-schema.validator.js';
 import { SchemaCache } from './schema.cache.js';
 import type {
   Field,
@@ -85,6 +85,7 @@ function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
 }
 
 function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
+  assertIsSchema(schema);
   const check = compileValidator(schema);
   const outline = new Outline(schema);
   const convert = converterOf(outline, strict);

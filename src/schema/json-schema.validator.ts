@@ -18,7 +18,6 @@ const metaValidators = new Map<Dialect, Ajv | Ajv2020>();
 
 /** Throws if the schema is not valid, or has a `$ref` that leads outside it: none is fetched. */
 export function compileValidator(schema: JsonSchema): (value: unknown, findings: Findings) => void {
-  assertIsSchema(schema);
   const dialect = dialectOf(schema);
   const { $schema: _dialect, $async: _async, ...body } = schema;
   checkSchema(dialect, body);
@@ -55,7 +54,7 @@ export function compileValidator(schema: JsonSchema): (value: unknown, findings:
 }
 
 /** A map from names to schemas is valid JSON Schema too, and one that would check nothing. */
-function assertIsSchema(schema: JsonSchema): void {
+export function assertIsSchema(schema: JsonSchema): void {
   const members = Object.entries(schema).filter(([, value]) => isJsonObject(value));
   const holdsLibrarySchema = members.some(([, value]) => isStandardSchema(value));
   const saysSomething = Object.keys(schema).some((keyword) => DESCRIBING.test(keyword));

@@ -8,7 +8,7 @@ import { ModelBuilder } from './dto/model.builder.js';
 import { Findings } from './findings.js';
 import { Outline } from './json-schema.outline.js';
 import { shapeOutput } from './json-schema.shaper.js';
-import { compileValidator } from './json-schema.validator.js';
+import { assertIsSchema, compileValidator } from './json-schema.validator.js';
 import { SchemaCache } from './schema.cache.js';
 import type { OutputSchema, OutputSource, StandardSchema } from './schema.types.js';
 import { isStandardSchema } from './standard-schema.check.js';
@@ -64,6 +64,7 @@ function fromStandard(schema: StandardSchema): OutputSchema {
 }
 
 function fromRaw(jsonSchema: JsonSchema): OutputSchema {
+  assertIsSchema(jsonSchema);
   const check = compileValidator(jsonSchema);
   const outline = new Outline(jsonSchema);
   return {

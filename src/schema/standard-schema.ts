@@ -19,10 +19,21 @@ interface Converter {
   readonly jsonSchema?: Record<Direction, (options: object) => JsonSchema>;
 }
 
-interface ZodNode {
-  readonly zodSchema: {
-    readonly _zod: { readonly def: { readonly type: string; readonly coerce?: boolean } };
+interface ZodSchema {
+  readonly _zod: {
+    readonly def: {
+      readonly type: string;
+      readonly coerce?: boolean;
+      /** Of a union. */
+      readonly options?: readonly ZodSchema[];
+      /** Of a pipe. */
+      readonly out?: ZodSchema;
+    };
   };
+}
+
+interface ZodNode {
+  readonly zodSchema: ZodSchema;
   readonly jsonSchema: JsonSchema;
 }
 
@@ -40,14 +51,10 @@ export function describeStandard(
       `This ${vendor ?? 'Standard'} schema cannot describe itself as JSON Schema. Use a library that implements Standard JSON Schema, such as zod 4.2 or later, or pass raw JSON Schema.`,
     );
   }
+  const met: ZodSchema[] = [];
   const override = (node: ZodNode): void => {
-    const { type, coerce } = node.zodSchema._zod.def;
-    if (NOT_JSON.includes(type) && !coerce && side === 'input') {
-      throw new Error(
-        `JSON cannot carry a z.${type}(). Use a string, an array or a record, and transform that.`,
-      );
-    }
-    if (type !== 'date') return;
+    met.push(node.zodSchema);
+    if (node.zodSchema._zod.def.type !== 'date') return;
     Object.assign(node.jsonSchema, { type: 'string', format: 'date-time' }, dateMark);
   };
   const libraryOptions = vendor === 'zod' ? { unrepresentable: 'any', override } : undefined;
@@ -55,7 +62,20 @@ export function describeStandard(
     target: 'draft-2020-12',
     libraryOptions,
   });
+  if (side === 'input') assertCarriedByJson(met);
   return inlineReferences(described);
+}
+
+/** What is one choice of several, or comes out of a `preprocess`, need not arrive as it is. */
+function assertCarriedByJson(schemas: readonly ZodSchema[]): void {
+  const excused = new Set(schemas.flatMap(({ _zod: { def } }) => def.options ?? def.out ?? []));
+  for (const schema of schemas) {
+    const { type, coerce } = schema._zod.def;
+    if (!NOT_JSON.includes(type) || coerce || excused.has(schema)) continue;
+    throw new Error(
+      `JSON cannot carry a z.${type}(). Use a string, an array or a record, and transform that.`,
+    );
+  }
 }
 
 /** The outline of what the schema takes, with the places where that is a `Date`. */

@@ -62,6 +62,11 @@ export class Messenger {
     });
   }
 
+  /** Whether notices for this call have yet to reach its channel. */
+  isHolding(call: Call): boolean {
+    return !!this.held.get(call)?.size;
+  }
+
   /** Rejects when the call is aborted or the client can no longer answer. */
   async request(call: Call, method: string, params: JsonObject): Promise<JsonRpcReply | undefined> {
     const message = createRequest(`${this.idPrefix}-${++this.asked}`, method, params);

@@ -28,7 +28,7 @@ import {
   Scopes,
   Tool,
 } from 'perch-mcp';
-import { map, tap } from 'rxjs';
+import { map, of, tap } from 'rxjs';
 import { z } from 'zod';
 import { ADAPTERS, startApp } from '../support/app.js';
 import { CONNECT, inMemory, overHttp } from '../support/peer.js';
@@ -321,4 +321,31 @@ describe('a route with a flag that is parsed from text', () => {
     const peer = await overHttp(await server.listen());
     expect(await peer.text('create', { admin: true })).toBe('{"admin":true}');
   });
+});
+
+test('a stream is read where an Observable or an interceptor gives it', async () => {
+  const toCsv = {
+    intercept: (_, next) => next.handle().pipe(map((rows: string[]) => Readable.from(rows))),
+  };
+  @Injectable()
+  class Files {
+    @Tool() fetched() {
+      return of(Readable.from(['a', 'b']));
+    }
+    @Tool() @UseInterceptors(toCsv) exported() {
+      return ['a', 'b'];
+    }
+  }
+  const peer = await inMemory(await startApp({ providers: [Files] }));
+  expect([await peer.text('fetched'), await peer.text('exported')]).toEqual(['ab', 'ab']);
+});
+
+test('a page is found inside an envelope that shares its names', async () => {
+  const page = { data: [1], total: 1 };
+  const wrap = (_, next) =>
+    next.handle().pipe(map((own: object) => ({ data: { ...own }, meta: { total: 1 } })));
+  const running = await startApp({ providers: [interceptor(wrap)] });
+  const output = z.object({ data: z.array(z.number()), total: z.number() });
+  running.server.registry.addTool({ name: 'page', output }, () => page);
+  expect((await (await inMemory(running)).call('page')).structuredContent).toEqual(page);
 });

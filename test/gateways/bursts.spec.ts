@@ -3,7 +3,15 @@ import { once } from 'node:events';
 import { request } from 'node:http';
 import { setTimeout as delay } from 'node:timers/promises';
 import { ADAPTERS, startApp } from '../support/app.js';
-import { CONNECT, ERAS, HANDSHAKE, HttpPeer, meta, overWebSocket } from '../support/peer.js';
+import {
+  CONNECT,
+  ERAS,
+  HANDSHAKE,
+  HttpPeer,
+  meta,
+  overHttp,
+  overWebSocket,
+} from '../support/peer.js';
 import { until } from '../support/until.js';
 
 const UPDATED = 'notifications/resources/updated';
@@ -97,4 +105,19 @@ describe.each(ADAPTERS)('closing on %s', (adapter) => {
     expect(size).toBeGreaterThan(20_000_000);
     await closed;
   });
+});
+
+it('tells a client that resumes its GET stream of what was held back for it', async () => {
+  const app = await startApp({ options: { limits: { maxQueuedMessages: 2 } } });
+  const { registry } = app.server;
+  registry.addResource({ name: 'user', uri: 'users://by/{id}' }, () => 'user');
+  const peer = await overHttp(app, { version: HANDSHAKE });
+  await peer.listen(['users://by/a', 'users://by/b']);
+  registry.notifyResourceUpdated('users://by/a');
+  await peer.next(UPDATED);
+  peer.disconnect();
+  for (let n = 0; n < 10; n++) await delay(5, registry.notifyResourceUpdated('users://by/a'));
+  registry.notifyResourceUpdated('users://by/b');
+  await peer.get(peer.lastEventId);
+  expect((await peer.next(({ params }) => params?.uri === 'users://by/b')).method).toBe(UPDATED);
 });

@@ -145,3 +145,17 @@ test('an option of the wrong type stops the boot, and an unknown one is warned o
     '"oauth" is no option',
   );
 });
+
+test('what only looks impossible is compiled and read', async () => {
+  const id = z.preprocess((text) => BigInt(text as string), z.bigint());
+  const source = z.object({ id, either: z.union([z.string(), z.bigint()]) });
+  expect((await input(source).read({ id: '7', either: 'a' })).value).toEqual({
+    id: 7n,
+    either: 'a',
+  });
+  class Labels {
+    @Describe({ schema: { type: 'object', propertyNames: { pattern: '^[a-z]+$' } } })
+    labels!: object;
+  }
+  expect(() => input(Labels).read({ labels: { A: 1 } })).toThrow('labels');
+});

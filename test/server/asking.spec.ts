@@ -269,6 +269,15 @@ describe.each(ERAS)('ctx.once beside questions at %s', (version) => {
     expect(events).toEqual(['charge', 'mail']);
   });
 
+  it('leaves behind an effect that retries its question for ever', async () => {
+    const retry = (ctx) =>
+      ctx.elicit(Name, 'Who?').then(
+        ({ action }) => action,
+        () => retry(ctx),
+      );
+    expect(await run((ctx) => ctx.once('asking', () => retry(ctx)))).toBe('accept');
+  });
+
   it('does not remember an effect that swallowed its own question', async () => {
     const method = (ctx) =>
       ctx.once('outer', () =>

@@ -18,6 +18,10 @@ export class StandaloneStream extends HttpChannel implements Standalone {
   /** What is announced while the earlier events are being fetched. */
   private held: Outgoing[] | undefined = [];
 
+  get isBehind(): boolean {
+    return this.calls.some((call) => this.core.messenger.isHolding(call));
+  }
+
   override send(message: Outgoing): MaybePromise<void> {
     if (!this.held) return super.send(message);
     this.held.push(message);
@@ -32,7 +36,9 @@ export class StandaloneStream extends HttpChannel implements Standalone {
     const { signals, store, notifier } = this.core;
     const session = this.group as string;
     try {
-      const whole = from && this.hub.producers.get(logOf(session, from))?.isCurrent;
+      const { producers, standalone } = this.hub;
+      const isStored = from && producers.get(logOf(session, from))?.isCurrent;
+      const whole = isStored && !standalone.get(session)?.isBehind;
       const replaced = signals.publish({ type: 'standalone-opened', session });
       this.listen(call, session);
       // Another replica may have changed the session between its look-up and now.

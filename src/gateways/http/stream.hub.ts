@@ -18,6 +18,8 @@ export interface Producer {
 }
 
 export interface Standalone {
+  /** Whether notices wait that are not yet in its log. */
+  readonly isBehind: boolean;
   /** A newer GET stream takes its place. */
   replace(): void;
   /** Its session may have changed or ended unnoticed. */

@@ -8,13 +8,17 @@ export interface Effect {
   readonly outer: Effect | undefined;
   /** What a question inside it was rejected with. It has then failed, even if it catches that. */
   interruption?: Error;
+  /** Fails it without waiting for its function. */
+  abandon(reason: Error): void;
 }
+
+/** One for all requests, and enabled only while in use: each enabled one taxes every promise. */
+const scope = new AsyncLocalStorage<{ readonly log: EffectLog; readonly effect: Effect }>();
+let running = 0;
 
 /** The side effects that a request has had, by key. One that fails is not noted, and may run again. */
 export class EffectLog {
   private readonly results: Map<string, Promise<JsonObject>>;
-  private readonly scope = new AsyncLocalStorage<Effect>();
-  private running = 0;
 
   /** @param earlier What `settle` gave in the round before. */
   constructor(earlier: [string, JsonObject][] = []) {
@@ -23,13 +27,14 @@ export class EffectLog {
 
   /** The innermost effect that the calling code is part of. */
   get current(): Effect | undefined {
-    return this.scope.getStore();
+    const store = scope.getStore();
+    return store?.log === this ? store.effect : undefined;
   }
 
   async once(key: string, work: () => MaybePromise<unknown>): Promise<unknown> {
     let result = this.results.get(key);
     if (!result) {
-      this.results.set(key, (result = this.run({ key, outer: this.current }, work)));
+      this.results.set(key, (result = this.run(key, work)));
       result.catch(() => this.results.delete(key));
     }
     // A copy, so that what the method does to it is not carried into the next round.
@@ -48,15 +53,18 @@ export class EffectLog {
     return done;
   }
 
-  private async run(effect: Effect, work: () => MaybePromise<unknown>): Promise<JsonObject> {
-    this.running++;
+  private async run(key: string, work: () => MaybePromise<unknown>): Promise<JsonObject> {
+    let effect!: Effect;
+    running++;
     try {
-      const value = await this.scope.run(effect, work);
+      const value = await new Promise((resolve, abandon) => {
+        effect = { key, outer: this.current, abandon };
+        Promise.resolve(scope.run({ log: this, effect }, work)).then(resolve, abandon);
+      });
       if (effect.interruption) throw effect.interruption;
       return toJsonValue({ value }) as JsonObject;
     } finally {
-      // Until it is disabled, it is never collected and taxes every promise in the process.
-      if (--this.running === 0) this.scope.disable();
+      if (--running === 0) scope.disable();
     }
   }
 }

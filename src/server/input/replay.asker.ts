@@ -158,6 +158,7 @@ export class ReplayAsker implements Asker {
   private keepUnwinding(): Promise<never> {
     if (++this.asksWhileUnwinding < MAX_ASKS_WHILE_UNWINDING)
       return Promise.reject(this.interrupt());
+    for (let each = this.effects.current; each; each = each.outer) each.abandon(new Suspension());
     this.call.release?.();
     return new Promise(() => {});
   }
