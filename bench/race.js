@@ -7,10 +7,25 @@ export function median(values) {
 }
 
 /**
+ * Two processes with the same code can differ by a fifth for as long as they live. So where a ratio
+ * is close to 1, the race is run in several heats, each with new processes and a third of the rounds.
+ */
+export async function race(contenders, settings, heats = 1) {
+  const rounds = heats > 1 ? Math.ceil(settings.rounds / 3) : settings.rounds;
+  const samples = contenders.map(() => []);
+  for (let heat = 1; heat <= heats; heat++) {
+    const progress = (step) => settings.progress(heats > 1 ? `heat ${heat}, ${step}` : step);
+    const runners = await runHeat(contenders, { ...settings, rounds, progress });
+    runners.forEach((runner, index) => samples[index].push(...runner.samples));
+  }
+  return contenders.map((contender, index) => summarize(contender, samples[index]));
+}
+
+/**
  * Runs contenders against each other. All are started and warmed up; then each round gives every
  * one a turn, in alternating order, so that a slow spell of the machine falls on all alike.
  */
-export async function race(contenders, { rounds, duration, warmUp, progress }) {
+async function runHeat(contenders, { rounds, duration, warmUp, progress }) {
   const runners = [];
   try {
     for (const contender of contenders) {
@@ -31,7 +46,7 @@ export async function race(contenders, { rounds, duration, warmUp, progress }) {
       }
     }
     for (const runner of runners) await assertCounts(runner);
-    return runners.map(summarize);
+    return runners;
   } finally {
     await Promise.all(runners.map(({ server }) => server.stop()));
   }
@@ -55,7 +70,7 @@ async function assertCounts({ contender: { name, counted = [] }, server, calls }
   }
 }
 
-function summarize({ contender: { name, spec }, samples }) {
+function summarize({ name, spec }, samples) {
   const [rates, p99s, cpus] = ['rate', 'p99', 'cpu'].map((key) => samples.map((each) => each[key]));
   return { name, server: spec.server, rates, p99: median(p99s), cpu: median(cpus) };
 }

@@ -42,13 +42,13 @@ function progressOf(label) {
   };
 }
 
-async function runSuite({ contenders, targets, run }, settings) {
+async function runSuite({ contenders, targets, heats, run }, settings) {
   if (run) {
     const { figures, verdicts } = await run(settings);
     return { table: report.describeFigures(figures), verdicts };
   }
   const chosen = contenders.filter(({ name }) => new RegExp(settings.only).test(name));
-  const results = await race(chosen, settings);
+  const results = await race(chosen, settings, heats);
   const verdicts = report.judgeRates(results, targets);
   return { table: report.describeRates(results), verdicts, results };
 }

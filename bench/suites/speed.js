@@ -121,6 +121,7 @@ export const SPEED_SUITES = {
 
   features: {
     title: 'Perch on Fastify with more switched on, 32 connections',
+    heats: 7,
     contenders: [
       variant(
         'Guard and interceptor',
@@ -138,6 +139,7 @@ export const SPEED_SUITES = {
 
   entries: {
     title: 'Perch on Fastify with many tools and as many templates, 32 connections',
+    heats: 5,
     contenders: [10, 10_000].flatMap((entries) => {
       const [spec, count] = [{ entries, templates: true }, entries.toLocaleString('en')];
       return [
