@@ -43,16 +43,16 @@ describe('globs', () => {
 });
 
 test.each([
-  ['fs.read', '/work/**', '/work', true],
-  ['fs.read', '/work/**', '/work/a//b/../c.ts', true],
-  ['fs.read', '/work/**', '/workshop/a', false],
-  ['fs.read', '/work/**', '/work/../etc/passwd', false],
-  ['fs.read', '/work/**', '/work/..\\etc', false],
-  ['fs.read', '/work/**', '/work/a\\b\\c/../../../../etc/passwd', false],
-  ['fs.read', '/work/**', '/work/a\\b\\c/../../etc/passwd', process.platform === 'win32'],
-  ['fs.read', '/work/*.ts', '/work/a\0.ts', false],
+  ['fs.read', '/data/**', '/data', true],
+  ['fs.read', '/data/**', '/data/a//b/../c.ts', true],
+  ['fs.read', '/data/**', '/database/a', false],
+  ['fs.read', '/data/**', '/data/../etc/passwd', false],
+  ['fs.read', '/data/**', '/data/..\\etc', false],
+  ['fs.read', '/data/**', '/data/a\\b\\c/../../../../etc/passwd', false],
+  ['fs.read', '/data/**', '/data/a\\b\\c/../../etc/passwd', process.platform === 'win32'],
+  ['fs.read', '/data/*.ts', '/data/a\0.ts', false],
   ['fs.read', '*/notes', '../notes', false],
-  ['fs.write', '/work/*.ts', '/work/src/a.ts', false],
+  ['fs.write', '/data/*.ts', '/data/src/a.ts', false],
   ['net.fetch', 'https://*.example.com/**', 'HTTPS://API.example.com:443/v1?q=1', true],
   ['net.fetch', 'https://example.com', 'https://example.com/', true],
   ['net.fetch', 'https://*.example.com/**', 'https://other.test?.example.com/', false],
@@ -189,7 +189,7 @@ test('a job that reaches for its expired lease ends, even if it catches the erro
 describe('delegation', () => {
   const lease = {
     'agent.delegate': ['script', 'count', 'relay'],
-    'fs.read': ['/work/*'],
+    'fs.read': ['/data/*'],
     'cost.budget': ['USD:5'],
   };
   const delegate = (options, ...steps) => ['delegate', 'script', { steps }, options];
@@ -197,9 +197,9 @@ describe('delegation', () => {
   test('runs a child job with less, in the same trace, and charges the parent too', async () => {
     const peer = await (await startCrew()).join();
     const child = delegate(
-      { lease: { 'fs.read': ['/work/*.ts'], 'cost.budget': ['USD:2'] } },
+      { lease: { 'fs.read': ['/data/*.ts'], 'cost.budget': ['USD:2'] } },
       ['traceId'],
-      ['authorize', 'fs.read', '/work/a.md'],
+      ['authorize', 'fs.read', '/data/a.md'],
       ['metric', 'cost.llm', '1.25', 'USD'],
       ['budget'],
     );
@@ -217,18 +217,18 @@ describe('delegation', () => {
     const peer = await (await startCrew()).join();
     const steps = [
       ['metric', 'cost.llm', 5, 'USD'],
-      ['authorize', 'fs.read', '/work/a'],
+      ['authorize', 'fs.read', '/data/a'],
     ];
     const [outcomes] = await peer.script(
       lease,
-      delegate({ lease: { 'fs.read': ['/work/*'] } }, ...steps),
+      delegate({ lease: { 'fs.read': ['/data/*'] } }, ...steps),
     );
     expect(outcomes[1]).toMatch(/^BUDGET_EXHAUSTED/);
   });
 
   test.each([
-    [{ lease: { 'fs.read': ['/work/**'] } }, '/work/**'],
-    [{ lease: { 'fs.write': ['/work/a'] } }, 'fs.write'],
+    [{ lease: { 'fs.read': ['/data/**'] } }, '/data/**'],
+    [{ lease: { 'fs.write': ['/data/a'] } }, 'fs.write'],
     [{ lease: { 'model.use': ['*'] } }, 'model.use'],
     [{ lease: { 'cost.budget': ['USD:2.01'] } }, '2 is left'],
     [{ expiresAt: '2999-01-02T00:00:00Z' }, 'time after'],

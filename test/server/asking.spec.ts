@@ -100,7 +100,7 @@ describe.each(ERAS)('at %s', (version) => {
       (_, ctx) => (signals.push(ctx.signal), ctx.roots()),
     );
     const peer = await inMemory(app, { version, capabilities, answer });
-    expect(await peer.text('watch')).toContain('file:///work');
+    expect(await peer.text('watch')).toContain('file:///data');
     expect(signals.filter(({ aborted }) => aborted)).toEqual([]);
   });
 

@@ -160,7 +160,7 @@ describe.each(cases)('$way at $version', ({ version, connect }) => {
     expect(JSON.parse(await peer.text('interview'))).toEqual([
       'Ada',
       'm',
-      'file:///work',
+      'file:///data',
       'accept',
       true,
     ]);

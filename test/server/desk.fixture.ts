@@ -164,7 +164,7 @@ export class Desk {
 export const ALL_CAPABILITIES = { elicitation: { form: {}, url: {} }, sampling: {}, roots: {} };
 
 export function answer({ method, params }) {
-  if (method === 'roots/list') return { roots: [{ uri: 'file:///work' }] };
+  if (method === 'roots/list') return { roots: [{ uri: 'file:///data' }] };
   if (method === 'sampling/createMessage')
     return { role: 'assistant', model: 'm', content: { type: 'text', text: 'Yo' } };
   return params.mode === 'url'
