@@ -1,5 +1,6 @@
 import { DuplexConnection } from './duplex.connection.js';
 import { HttpConnection } from './http.connection.js';
+import { summarizeTurn } from './latencies.js';
 
 /** Gives a function that keeps `inFlight` requests going for some milliseconds, and times them. */
 export async function createDriver(server, { spec, era, request, inFlight }) {
@@ -47,7 +48,5 @@ async function saturate(connections, request, idFor, duration) {
     }
   };
   await Promise.all(connections.map(loop));
-  const elapsed = performance.now() - started;
-  const p99 = Float64Array.from(latencies).sort()[Math.floor(latencies.length * 0.99)];
-  return { count: latencies.length, elapsed, p99 };
+  return summarizeTurn(latencies, performance.now() - started);
 }

@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { summarizeTurn } from '../load/latencies.js';
 
 /** Listens on a free loopback port. */
 export async function listen(handler) {
@@ -20,7 +21,6 @@ export function roundTripProbe(callAdd) {
       if (text !== String(a + 2)) throw new Error(`${a} + 2 gave ${text}.`);
       latencies.push((now = performance.now()) - before);
     }
-    const p99 = Float64Array.from(latencies).sort()[Math.floor(latencies.length * 0.99)];
-    return { count: latencies.length, elapsed: now - started, p99 };
+    return summarizeTurn(latencies, now - started);
   };
 }

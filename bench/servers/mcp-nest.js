@@ -6,8 +6,8 @@ import {
   McpStrategy,
   StdioTransport,
   StreamableHttpTransport,
+  Tool,
 } from '@rekog/mcp-nest';
-import { Tool } from '@rekog/mcp-nest';
 import { add, addSchema, DESCRIPTION, INFO, toolNames } from './catalog.js';
 
 export async function start(spec) {

@@ -22,11 +22,16 @@ export function identifyUser(request: object): McpAuth | undefined {
   if (typeof user === 'string') return { subject: user, scopes: [] };
   if (!isJsonObject(user)) return undefined;
   for (const field of SUBJECT_FIELDS) {
-    const subject = String(user[field] ?? '');
-    // An ObjectId prints as its value. An object with no such form would make all callers one.
-    if (subject && subject !== '[object Object]') return { subject, scopes: scopesOf(user) };
+    const subject = toSubject(user[field]);
+    if (subject) return { subject, scopes: scopesOf(user) };
   }
   return undefined;
+}
+
+/** An ObjectId prints as its value. No id, or an object with no such form, would make all callers one. */
+export function toSubject(id: unknown): string | undefined {
+  const subject = String(id ?? '');
+  return subject && subject !== '[object Object]' ? subject : undefined;
 }
 
 /** Reads scopes as the common issuers write them: a list, or one string with spaces. */

@@ -3,11 +3,12 @@ import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject, type JsonObject } from '../protocol/json.js';
 import { deriveRequest } from '../server/stand-in.request.js';
 import { pickMembers } from './merged.input.js';
+import type { ArgumentParameter } from './parameter.js';
 import type { RestRoute } from './rest.route.js';
 
 export const PATH_VARIABLE = /[:*](\w+)\??/g;
 
-export type Place = 'params' | 'query' | 'body';
+export type Place = ArgumentParameter['place'];
 export type RouteRequest = Partial<Record<Place, JsonObject>>;
 
 export const PLACES: readonly Place[] = ['params', 'query', 'body'];

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isJsonObject, type JsonObject } from '../protocol/json.js';
 import { andThen } from '../protocol/maybe-promise.js';
 import { propertiesOf } from '../registry/entry.factory.js';
+import { isDto } from '../schema/dto.js';
 import { compileFields, compileInput } from '../schema/input.compiler.js';
 import { InvalidValueError } from '../schema/invalid-value.error.js';
 import type { Field, Input, InputSchema } from '../schema/schema.types.js';
@@ -153,6 +154,7 @@ function argumentReader(
 ): ParameterReader {
   const own = parts.flatMap((part, index) => (part.place === place ? [index] : []));
   const pick = (all: JsonObject | undefined): unknown => (name === undefined ? all : all?.[name]);
+  const { metatype } = metadata;
   const typed = (input: Input, delivered: JsonObject = {}): unknown => {
     const inputs = own.map((index) => (input.value as Input[])[index] as Input);
     const [first = {}, ...others] = inputs.map((each) => each.value as JsonObject);
@@ -166,7 +168,11 @@ function argumentReader(
     if (pipes.length === 0) return typed(input, delivered);
     const piped = applyPipes(pick(delivered), pipes, metadata);
     if (place !== 'body' || !pipes.every(isValidator)) return piped;
-    return andThen(piped, (value) => fromTextForms(value, typed(input, delivered)));
+    return andThen(piped, (value) =>
+      isDto(metatype) && value instanceof metatype
+        ? value
+        : fromTextForms(value, typed(input, delivered)),
+    );
   };
 }
 

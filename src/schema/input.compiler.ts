@@ -11,7 +11,7 @@ import { ModelBuilder } from './dto/model.builder.js';
 import { Findings } from './findings.js';
 import { Outline } from './json-schema.outline.js';
 import { shapeInput } from './json-schema.shaper.js';
-import { assertIsSchema, compileValidator } from './json-schema.validator.js';
+import { compileValidator } from './json-schema.validator.js';
 import { SchemaCache } from './schema.cache.js';
 import type {
   Field,
@@ -20,8 +20,12 @@ import type {
   SchemaSource,
   StandardSchema,
 } from './schema.types.js';
-import { isStandardSchema } from './standard-schema.check.js';
-import { describeStandard, outlineStandard, parseStandard } from './standard-schema.js';
+import {
+  describeStandard,
+  isStandardSchema,
+  outlineStandard,
+  parseStandard,
+} from './standard-schema.js';
 
 const strictCache = new SchemaCache<InputSchema>();
 const lenientCache = new SchemaCache<InputSchema>();
@@ -85,7 +89,6 @@ function fromStandard(schema: StandardSchema, strict: boolean): InputSchema {
 }
 
 function fromRaw(schema: JsonSchema, strict: boolean): InputSchema {
-  assertIsSchema(schema);
   const check = compileValidator(schema);
   const outline = new Outline(schema);
   const convert = converterOf(outline, strict);

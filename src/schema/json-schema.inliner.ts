@@ -1,4 +1,5 @@
 import { isJsonObject, type JsonSchema } from '../protocol/json.js';
+import { splitPointer } from './json-schema.validator.js';
 
 const DEFINED = '#/$defs/';
 
@@ -28,5 +29,5 @@ export function inlineReferences({ $defs, ...root }: JsonSchema): JsonSchema {
 }
 
 function nameIn(reference: string): string {
-  return reference.slice(DEFINED.length).replaceAll('~1', '/').replaceAll('~0', '~');
+  return splitPointer(reference).slice(1).join('/');
 }

@@ -1,18 +1,15 @@
 import { Ajv, type ErrorObject, type Options, type ValidateFunction } from 'ajv';
 import formats from 'ajv-formats';
 import { Ajv2020 } from 'ajv/dist/2020.js';
-import { isJsonObject, type JsonSchema, quote } from '../protocol/json.js';
+import { type JsonSchema, quote } from '../protocol/json.js';
 import { type Findings, listChoices, type Step } from './findings.js';
 import { MAX_ISSUES } from './invalid-value.error.js';
-import { isStandardSchema } from './standard-schema.check.js';
 
 type Dialect = typeof Ajv | typeof Ajv2020;
 
 const OPTIONS: Options = { strict: false, strictNumbers: true, logger: false, ownProperties: true };
 /** Collecting every error can take quadratic time, so a larger value gets its first error only. */
 const MAX_EXPLAINED_LENGTH = 32_768;
-
-const DESCRIBING = /^(type|\$ref|const|enum|items|not|if|(all|any|one)Of|\w*[pP]roperties)$/;
 
 const metaValidators = new Map<Dialect, Ajv | Ajv2020>();
 
@@ -51,17 +48,6 @@ export function compileValidator(schema: JsonSchema): (value: unknown, findings:
       findings.add(explainError(error), [...findings.trail, ...stepsOf(error)]);
     }
   };
-}
-
-/** A map from names to schemas is valid JSON Schema too, and one that would check nothing. */
-export function assertIsSchema(schema: JsonSchema): void {
-  const members = Object.entries(schema).filter(([, value]) => isJsonObject(value));
-  const holdsLibrarySchema = members.some(([, value]) => isStandardSchema(value));
-  const saysSomething = Object.keys(schema).some((keyword) => DESCRIBING.test(keyword));
-  if (!holdsLibrarySchema && (saysSomething || members.length === 0)) return;
-  throw new Error(
-    'This lists properties, and is not itself a schema. Wrap it in z.object(…), or in { type: "object", properties: … }.',
-  );
 }
 
 function dialectOf({ $schema }: JsonSchema): Dialect {

@@ -8,11 +8,15 @@ import { ModelBuilder } from './dto/model.builder.js';
 import { Findings } from './findings.js';
 import { Outline } from './json-schema.outline.js';
 import { shapeOutput } from './json-schema.shaper.js';
-import { assertIsSchema, compileValidator } from './json-schema.validator.js';
+import { compileValidator } from './json-schema.validator.js';
 import { SchemaCache } from './schema.cache.js';
 import type { OutputSchema, OutputSource, StandardSchema } from './schema.types.js';
-import { isStandardSchema } from './standard-schema.check.js';
-import { describeStandard, outlineStandard, parseStandard } from './standard-schema.js';
+import {
+  describeStandard,
+  isStandardSchema,
+  outlineStandard,
+  parseStandard,
+} from './standard-schema.js';
 
 const cache = new SchemaCache<OutputSchema>();
 const listCache = new SchemaCache<OutputSchema>();
@@ -64,7 +68,6 @@ function fromStandard(schema: StandardSchema): OutputSchema {
 }
 
 function fromRaw(jsonSchema: JsonSchema): OutputSchema {
-  assertIsSchema(jsonSchema);
   const check = compileValidator(jsonSchema);
   const outline = new Outline(jsonSchema);
   return {

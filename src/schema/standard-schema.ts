@@ -1,4 +1,4 @@
-import type { JsonSchema } from '../protocol/json.js';
+import { isJsonObject, type JsonSchema } from '../protocol/json.js';
 import { andThen, type MaybePromise } from '../protocol/maybe-promise.js';
 import { formatPath } from './findings.js';
 import { InvalidValueError, MAX_ISSUES } from './invalid-value.error.js';
@@ -38,6 +38,12 @@ interface ZodNode {
 }
 
 const NOT_JSON = ['bigint', 'set', 'map'];
+
+export function isStandardSchema(source: unknown): source is StandardSchema {
+  // zod's `toJSONSchema` hides a `~standard` on its result, which is raw JSON Schema all the same.
+  if (isJsonObject(source) && Object.hasOwn(source, '$schema')) return false;
+  return (isJsonObject(source) || typeof source === 'function') && '~standard' in source;
+}
 
 /** The JSON Schema of what the schema takes or gives. */
 export function describeStandard(

@@ -4,6 +4,7 @@ import { ProtocolError } from '../protocol/errors.js';
 import type { RequestId } from '../protocol/jsonrpc.js';
 import { type Call, cancelled } from './call.js';
 import type { Channel } from './channel.js';
+import { createGate, waitAtMost } from './gate.js';
 import { citeLimit, MAX_DELAY, type McpLimits } from './limits.js';
 
 /** Deadlines this close together are met by one sweep. */
@@ -76,13 +77,10 @@ export class CallTable {
   async drain(group?: Channel['group']): Promise<void> {
     const remaining = (): Call[] => (group === undefined ? this.all() : this.of(group));
     if (remaining().length === 0) return;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<void>((resolve) => {
-      const key = group ?? this;
-      this.waiters.set(key, [...(this.waiters.get(key) ?? []), resolve]);
-      timer = setTimeout(resolve, this.limits.shutdownTimeout);
-    });
-    clearTimeout(timer);
+    const key = group ?? this;
+    const { opened, open } = createGate();
+    this.waiters.set(key, [...(this.waiters.get(key) ?? []), open]);
+    await waitAtMost(this.limits.shutdownTimeout, opened);
     const message = `The server shut down before the call ended: ${citeLimit(this.limits, 'shutdownTimeout')} ms.`;
     for (const call of remaining())
       call.abort(new ProtocolError(ErrorCode.REQUEST_TIMEOUT, message));

@@ -8,8 +8,9 @@ import { type Call, cancelled } from './call.js';
 import type { Channel, Origin } from './channel.js';
 import type { Dispatcher } from './dispatcher.js';
 import { decodeFrame, refusalOfFrame } from './frame.decoder.js';
+import { createGate, waitAtMost } from './gate.js';
 import { MAX_DELAY } from './limits.js';
-import { createGate, Outbox, type OutboxPool, type Outgoing, unsentBytes } from './outbox.js';
+import { Outbox, type OutboxPool, type Outgoing, unsentBytes } from './outbox.js';
 import { encodeOutgoing, serializeOutgoing } from './reply.serializer.js';
 import type { ServerParts } from './server.parts.js';
 
@@ -122,14 +123,8 @@ export class Connection implements Channel {
     for (const call of calls.of(this)) call.abort(cancelled('the connection closed'));
     if (this.session) sessions.ended(this.session, this.origin.transport);
     // A transport may wait for ever to send its last frames to a peer that does not read.
-    const deadline = setTimeout(this.ended.open, limits.shutdownTimeout);
     const release = async (): Promise<void> => this.transport.close();
-    void release()
-      .catch(() => {})
-      .finally(() => {
-        clearTimeout(deadline);
-        this.ended.open();
-      });
+    void waitAtMost(limits.shutdownTimeout, release()).then(this.ended.open);
     return this.closed;
   }
 

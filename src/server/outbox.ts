@@ -1,6 +1,7 @@
 import { Logger } from '@nestjs/common';
 import type { JsonRpcMessage } from '../protocol/jsonrpc.js';
 import { isPromise, type MaybePromise } from '../protocol/maybe-promise.js';
+import { createGate, type Gate } from './gate.js';
 import { citeLimit, type McpLimits } from './limits.js';
 
 /** How far past its limits a queue may grow when a method does not await what it sends. */
@@ -139,15 +140,4 @@ function sizeOf(frame: unknown): number {
   if (typeof frame === 'string') return frame.length;
   if (!Array.isArray(frame)) return 0;
   return frame.reduce((sum: number, piece: Partial<Buffer>) => sum + (piece.length ?? 0), 0);
-}
-
-export interface Gate {
-  readonly opened: Promise<void>;
-  open(): undefined;
-}
-
-export function createGate(): Gate {
-  let resolve: () => void;
-  const opened = new Promise<void>((settle) => (resolve = settle));
-  return { opened, open: () => void resolve() };
 }

@@ -12,7 +12,7 @@ import type { Call } from './call.js';
 import type { ClientProfile } from './client.profile.js';
 import { invalidParams } from './error.mapper.js';
 import { citeLimit, type McpLimits } from './limits.js';
-import { RecentValues } from './recent-values.js';
+import { RecentValues } from '../protocol/recent-values.js';
 import type { SignalBus } from './signal.bus.js';
 
 /** A session outlives its request, so what a client can put in it is bounded. */

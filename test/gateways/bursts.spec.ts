@@ -41,8 +41,10 @@ describe.each(ERAS)('at %s', (version) => {
         await Promise.resolve(registry.notifyResourceUpdated('users://by/a'));
       registry.notifyResourceUpdated('users://by/b');
       await peer.next(({ params }) => params?.uri === 'users://by/b');
-      // A reader in the same process keeps up.
-      expect(peer.paramsOf(UPDATED).length).toBeLessThan(way === 'memory' ? 5002 : 2500);
+      const { length } = peer.paramsOf(UPDATED);
+      // A reader in the same process keeps up, so nothing is merged for it.
+      if (way === 'memory') expect(length).toBe(5001);
+      else expect(length).toBeLessThan(2500);
     });
 
     it('matches an update to a subscription however each is escaped', async () => {

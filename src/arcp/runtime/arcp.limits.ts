@@ -36,7 +36,7 @@ export interface ArcpLimits {
   resumeTimeout: number;
   /** The time between pings on a quiet session. Default 30 seconds. */
   heartbeatInterval: number;
-  /** How long a hello, or a job's guards and validation, may take. Default 10 seconds. */
+  /** How long a hello, a job's guards, or its validation may take. Default 10 seconds. */
   admissionTimeout: number;
   /** How long a client may read nothing before it is disconnected. Default 30 seconds. */
   stallTimeout: number;

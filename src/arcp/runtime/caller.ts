@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { scopesOf } from '../../auth/mcp-auth.js';
+import { scopesOf, toSubject } from '../../auth/mcp-auth.js';
 import { isJsonObject } from '../../protocol/json.js';
 import { isDisclosable } from '../../server/error.mapper.js';
 import { deriveRequest } from '../../server/stand-in.request.js';
@@ -37,9 +37,8 @@ export async function authenticate(
   if (!principal || (principal.expiresAt ?? Infinity) <= Date.now()) {
     throw new ArcpError('UNAUTHENTICATED', 'The token is expired, or is not valid here.');
   }
-  // An id such as `undefined` would make all callers one.
-  const id = String(principal.id ?? '');
-  if (!id || id === '[object Object]') {
+  const id = toSubject(principal.id);
+  if (!id) {
     throw new TypeError('"authenticate" must give an object with an "id", or nothing to refuse.');
   }
   const inherited = (base as { headers: IncomingHttpHeaders }).headers;

@@ -1,7 +1,7 @@
 import { context, ROOT_CONTEXT } from '@opentelemetry/api';
 import { quote } from '../../protocol/json.js';
 import { citeLimit, MAX_DELAY } from '../../server/limits.js';
-import { createGate } from '../../server/outbox.js';
+import { createGate, waitAtMost } from '../../server/gate.js';
 import type { Transport } from '../../transport/transport.js';
 import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
 import { createEnvelope, type Draft, type Envelope } from '../wire/envelope.js';
@@ -87,9 +87,8 @@ export class Connection implements Outlet {
 
   /** Sends the events that are due, and closes. */
   async finish(): Promise<void> {
-    const timer = setTimeout(() => void this.close(), this.parts.limits.shutdownTimeout);
-    await Promise.race([this.closed, this.session?.flush()]);
-    clearTimeout(timer);
+    const flushed = Promise.race([this.closed, this.session?.flush()]);
+    await waitAtMost(this.parts.limits.shutdownTimeout, flushed);
     return this.close();
   }
 
@@ -98,12 +97,7 @@ export class Connection implements Outlet {
     this.closing = true;
     this.leave();
     // A transport may wait for ever to send its last frames to a peer that does not read.
-    const timer = setTimeout(this.ended.open, this.parts.limits.shutdownTimeout);
-    const done = (): void => {
-      clearTimeout(timer);
-      this.ended.open();
-    };
-    this.wire.close().then(done, done);
+    void waitAtMost(this.parts.limits.shutdownTimeout, this.wire.close()).then(this.ended.open);
     return this.closed;
   }
 

@@ -116,7 +116,12 @@ export class JobContext extends ArcpContext {
   }
 
   authorize(capability: string, target: string): void {
-    this.#endingIfExpired(() => this.#check(capability, target));
+    try {
+      this.#check(capability, target);
+    } catch (error) {
+      this.#endIfExpired(error);
+      throw error;
+    }
   }
 
   async callTool(name: string, args: object = {}): Promise<McpResponse> {
@@ -132,9 +137,8 @@ export class JobContext extends ArcpContext {
     } catch (thrown) {
       const error = toArcpError(thrown, job.facts.agent);
       job.emit('tool_result', { call_id, error });
-      return this.#endingIfExpired(() => {
-        throw error;
-      });
+      this.#endIfExpired(error);
+      throw error;
     }
     const outcome = response.isError
       ? { error: invalidRequest(response.texts().join('\n')) }
@@ -172,13 +176,8 @@ export class JobContext extends ArcpContext {
   }
 
   /** The draft has a job end when it reaches for a lease that has expired. */
-  #endingIfExpired<Result>(work: () => Result): Result {
-    try {
-      return work();
-    } catch (error) {
-      if (error instanceof ArcpError && error.code === 'LEASE_EXPIRED') this.#host.job.fail(error);
-      throw error;
-    }
+  #endIfExpired(error: unknown): void {
+    if (error instanceof ArcpError && error.code === 'LEASE_EXPIRED') this.#host.job.fail(error);
   }
 
   /** Throws at once for a bad event. The promise never rejects, so it is safe to leave. */

@@ -1,5 +1,6 @@
 import { hasScopes } from '../../auth/mcp-auth.js';
 import { quote } from '../../protocol/json.js';
+import { waitAtMost } from '../../server/gate.js';
 import { ArcpError } from '../wire/arcp.error.js';
 import type { ArcpJobSummary } from '../wire/arcp.types.js';
 import type { Caller } from './caller.js';
@@ -123,12 +124,7 @@ export class JobTable {
   async settle(session?: Session): Promise<void> {
     const jobs = [...this.running].filter((job) => !session || job.answersTo(session));
     const ends = jobs.map((job) => new Promise((resolve) => job.whenEnded(resolve)));
-    let timer: NodeJS.Timeout | undefined;
-    const deadline = new Promise(
-      (end) => (timer = setTimeout(end, this.pool.limits.shutdownTimeout)),
-    );
-    await Promise.race([Promise.all(ends), deadline]);
-    clearTimeout(timer);
+    await waitAtMost(this.pool.limits.shutdownTimeout, Promise.all(ends));
   }
 
   /** As `settle`, and then fails the jobs that are still running. */

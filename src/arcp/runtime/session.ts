@@ -1,5 +1,5 @@
-import { createGate, type Gate } from '../../server/outbox.js';
-import { RecentValues } from '../../server/recent-values.js';
+import { createGate, type Gate } from '../../server/gate.js';
+import { RecentValues } from '../../protocol/recent-values.js';
 import { ArcpError, invalidRequest } from '../wire/arcp.error.js';
 import { createId, type Draft, type Feature } from '../wire/envelope.js';
 import type { Caller } from './caller.js';

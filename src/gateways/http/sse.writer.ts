@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http';
 import type { MaybePromise } from '../../protocol/maybe-promise.js';
-import { createGate, type Gate } from '../../server/outbox.js';
+import { createGate, type Gate } from '../../server/gate.js';
 import type { HeaderFields, HttpExchange } from './http.exchange.js';
 
 const SSE_HEADERS = {

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { createGate, type Gate } from '../../server/outbox.js';
+import { createGate, type Gate, waitAtMost } from '../../server/gate.js';
 
 /**
  * The responses that have been ended and are still on their way out, at most one for each connection.
@@ -20,9 +20,6 @@ export class UnsentResponses {
   /** Waits until all have gone out, or until the time `deadline`. */
   async flush(deadline: number): Promise<void> {
     if (this.count === 0) return;
-    const empty = (this.empty ??= createGate());
-    const timer = setTimeout(empty.open, Math.max(deadline - Date.now(), 0));
-    await empty.opened;
-    clearTimeout(timer);
+    await waitAtMost(Math.max(deadline - Date.now(), 0), (this.empty ??= createGate()).opened);
   }
 }

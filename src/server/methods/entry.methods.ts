@@ -29,8 +29,7 @@ export function entryMethods(parts: ServerParts): Methods {
 }
 
 /** Serves every method that MCP does not define. */
-export function customMethod(parts: ServerParts): Method {
-  const { catalog, limits } = parts;
+export function customMethod({ catalog, access, limits }: ServerParts): Method {
   return {
     locate({ method, params }) {
       const entry = catalog.get('method', method);
@@ -39,7 +38,7 @@ export function customMethod(parts: ServerParts): Method {
       return { entry, args };
     },
     serve: (call) =>
-      andThen(parts.access.invoke(call), (returned) => {
+      andThen(access.invoke(call), (returned) => {
         const value = toJsonValue(unlessFailed(returned));
         assertResultSize([value], (data) => Buffer.byteLength(JSON.stringify(data) ?? ''), limits);
         return isJsonObject(value) ? value : value === undefined ? {} : { value };
@@ -48,14 +47,14 @@ export function customMethod(parts: ServerParts): Method {
 }
 
 function callTool(parts: ServerParts): Method {
-  const { limits, tasks } = parts;
+  const { access, limits, tasks } = parts;
   const warnIfDeprecated = deprecationWarner();
   return {
     locate: (call) => locateByName(parts, 'tool', call),
     serve(call) {
       if (tasks.takes(call)) return tasks.accept(call).catch((error) => toToolFailure(error, call));
       return attempt<unknown, JsonObject>(
-        () => parts.access.invoke(call),
+        () => access.invoke(call),
         (returned) => {
           if (call.suspended) return {};
           const entry = call.entry as ToolEntry;
@@ -71,8 +70,7 @@ function callTool(parts: ServerParts): Method {
   };
 }
 
-function readResource(parts: ServerParts): Method {
-  const { catalog, access, limits } = parts;
+function readResource({ catalog, access, limits }: ServerParts): Method {
   return {
     locate: ({ params }) => catalog.locate(stringParam(params, 'uri')),
     serve: (call) =>

@@ -4,7 +4,7 @@ import type { CacheHint } from '../../protocol/mcp.types.js';
 import type { Entry, TemplateEntry } from '../../registry/entry.js';
 import type { Call } from '../call.js';
 import { invalidParams } from '../error.mapper.js';
-import { RecentValues } from '../recent-values.js';
+import { RecentValues } from '../../protocol/recent-values.js';
 import { toSharedResult } from '../reply.serializer.js';
 import { cacheFields, completeResult, translateDefinition } from '../revision.translator.js';
 import type { ServerParts } from '../server.parts.js';
